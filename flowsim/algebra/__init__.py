@@ -1,0 +1,1 @@
+"""Exact numbers, polynomials, transfer functions and expressions. Only here is flint imported."""

@@ -1,0 +1,124 @@
+"""All the roots of a long polynomial, by the Aberth-Ehrlich iteration.
+
+The roots are held as doubles. The iteration starts on rounded coefficients, which is quick, and
+ends on the exact ones, evaluated in interval arithmetic, which is what makes the result right.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from flint import acb, acb_poly, ctx, fmpz_poly
+from numpy.typing import NDArray
+
+from flowsim.algebra.balls import precisions
+from flowsim.algebra.polynomial import Complexes, Floats
+
+_EPSILON = float(np.finfo(float).eps)
+_ROWS = 128
+_MOST_SWEEPS = 500
+_MOST_EXACT_TERMS = 1.5e8
+"""Bounds the time spent in interval arithmetic to some tens of seconds."""
+
+_Newton = Callable[[Complexes], tuple[Complexes, NDArray[np.bool_]]]
+"""Gives p/p' at each point, and whether the point is as near a root as it can tell."""
+
+
+def approximate_roots(p: fmpz_poly) -> tuple[Complexes, Floats]:
+    """The roots of p, in rising powers of z, and round each a radius that holds a true root."""
+    values = [int(c) for c in p.coeffs()]
+    scale = max(map(abs, values))
+    rounded = np.array([c / scale for c in values])
+    roots = _starting_points(values)
+    with np.errstate(all="ignore"):
+        _iterate(roots, lambda z: _rounded_newton(rounded, z), math.inf)
+        last = _iterate(roots, _ExactNewton(p), _MOST_EXACT_TERMS / len(values))
+    # A polynomial of degree n has a root within n |p/p'| of any point.
+    return roots, (len(values) + 1) * last + _EPSILON * abs(roots)
+
+
+def nearest_neighbours(points: Complexes) -> Floats:
+    """The distance from each point to the nearest other one."""
+    nearest = np.empty(len(points))
+    for start in range(0, len(points), _ROWS):
+        gaps = abs(points[start : start + _ROWS, None] - points)
+        rows = np.arange(len(gaps))
+        gaps[rows, rows + start] = np.inf
+        nearest[start : start + _ROWS] = gaps.min(axis=1)
+    return nearest
+
+
+def _starting_points(values: list[int]) -> Complexes:
+    """Points on the circles that the Newton polygon of the coefficients predicts."""
+    hull: list[tuple[int, float]] = []
+    for k, height in ((k, math.log(abs(c))) for k, c in enumerate(values) if c):
+        while len(hull) > 1:
+            (i, low), (j, middle) = hull[-2:]
+            if (middle - low) * (k - i) > (height - low) * (j - i):
+                break
+            hull.pop()
+        hull.append((k, height))
+    circles = []
+    for (i, low), (j, high) in pairwise(hull):
+        turns = np.arange(j - i) / (j - i) + 0.618034 * i + 0.11
+        circles.append(np.exp(np.clip((low - high) / (j - i), -700, 700) + 2j * np.pi * turns))
+    return np.concatenate(circles)
+
+
+def _iterate(roots: Complexes, newton: _Newton, budget: float) -> Floats:
+    """Improve `roots` in place. Gives the size of the last correction to each."""
+    active = np.arange(len(roots))
+    last = np.full(len(roots), np.inf)
+    for _ in range(_MOST_SWEEPS):
+        if not len(active) or budget < 0:
+            break
+        budget -= len(active)
+        ratio, done = newton(roots[active])
+        for start in range(0, len(active), _ROWS):
+            rows, own = active[start : start + _ROWS], ratio[start : start + _ROWS]
+            gaps = roots[rows, None] - roots
+            gaps[gaps == 0] = np.inf
+            step = own / (1 - own * (1 / gaps).sum(axis=1))
+            roots[rows] -= np.where(np.isfinite(step), step, 0)
+            last[rows] = np.where(np.isfinite(step), np.maximum(abs(step), abs(own)), np.inf)
+        active = active[~done]
+    return last
+
+
+def _rounded_newton(rising: Floats, z: Complexes) -> tuple[Complexes, NDArray[np.bool_]]:
+    ratio = np.empty_like(z)
+    done = np.empty(len(z), dtype=bool)
+    degree = len(rising) - 1
+    # Outside the unit circle the reversed polynomial is evaluated at 1/z, which cannot overflow.
+    for outside in (False, True):
+        chosen = (abs(z) > 1) == outside
+        x = 1 / z[chosen] if outside else z[chosen]
+        falling = rising if outside else rising[::-1]
+        value, slope = np.polyval(falling, x), np.polyval(np.polyder(falling), x)
+        ratio[chosen] = 1 / (x * (degree - x * slope / value)) if outside else value / slope
+        done[chosen] = abs(value) <= 8 * _EPSILON * np.polyval(abs(falling), abs(x))
+    return ratio, done
+
+
+class _ExactNewton:
+    def __init__(self, p: fmpz_poly) -> None:
+        with ctx.workprec(p.height_bits() + 64):
+            self.value, self.slope = acb_poly(p), acb_poly(p.derivative())
+        self.bits = 128
+
+    def __call__(self, z: Complexes) -> tuple[Complexes, NDArray[np.bool_]]:
+        ratio = np.array([self._ratio(point) for point in z.tolist()], dtype=complex)
+        return ratio, abs(ratio) <= 8 * _EPSILON * abs(z)
+
+    def _ratio(self, point: complex) -> complex:
+        z = acb(point.real, point.imag)
+        for self.bits in precisions(self.bits):  # noqa: B020
+            with ctx.workprec(self.bits):
+                ratio = self.value(z) / self.slope(z)
+                if ratio.rel_accuracy_bits() > 20 or ratio.abs_upper() < 1e-20 * abs(point):
+                    return complex(ratio)
+        self.bits = 128
+        return complex(math.nan)

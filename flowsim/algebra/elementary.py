@@ -1,0 +1,143 @@
+"""Functions of numbers, evaluated in high precision and rounded once."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+from flint import acb, arb, ctx
+
+from flowsim import limits
+from flowsim.algebra import balls
+from flowsim.algebra.expression import Expression, fold, lift
+from flowsim.algebra.spelling import spell
+from flowsim.errors import FlowsimError, LimitError
+
+
+def _floor(x: acb) -> acb:
+    # An interval that still holds a whole number at high precision is that number: sqrt(2)^2.
+    whole = x.real.unique_fmpz() if x.real.rad() < 1e-300 else None
+    return acb(x.real.floor() if whole is None else whole)
+
+
+def _round(x: acb) -> acb:
+    return -_floor(0.5 - x) if x.real < 0 else _floor(x + 0.5)
+
+
+FUNCTIONS: dict[str, Callable[..., acb]] = {
+    **{name: getattr(acb, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")},
+    **{name: getattr(acb, name) for name in ("asin", "acos", "atan", "sinh", "cosh", "tanh")},
+    "ln": acb.log,
+    "log2": lambda x: x.log() / arb(2).log(),
+    "log10": lambda x: x.log() / arb(10).log(),
+    "abs": lambda x: acb(abs(x)),
+    "floor": _floor,
+    "ceil": lambda x: -_floor(-x),
+    "round": _round,
+    "atan2": lambda y, x: acb(arb.atan2(y.real, x.real)),
+    "min": lambda x, y: acb(x.real.min(y.real)),
+    "max": lambda x, y: acb(x.real.max(y.real)),
+}
+_BINARY = ("atan2", "min", "max")
+
+
+def _exact_root(x: Fraction) -> Fraction | None:
+    root = Fraction(math.isqrt(abs(x.numerator)), math.isqrt(x.denominator))
+    return root if root * root == x else None
+
+
+_EXACT: dict[str, Callable[..., Fraction | int | None]] = {
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "floor": math.floor,
+    "ceil": math.ceil,
+    "round": lambda x: math.floor(abs(x) + Fraction(1, 2)) * (1 if x > 0 else -1),
+    "sqrt": _exact_root,
+}
+
+
+def apply(name: str, *arguments: object) -> Expression:
+    operands = tuple(lift(argument, f"the argument of `{name}`") for argument in arguments)
+    wanted = 2 if name in _BINARY else 1
+    if len(operands) != wanted:
+        raise FlowsimError(f"`{name}` takes {wanted} argument(s), not {len(operands)}.")
+    for operand in operands:
+        if "s" in operand.variables and name == "exp":
+            raise FlowsimError("`exp` cannot take s.", "Give a dead time as `delay=` in seconds.")
+        if operand.is_system or operand.unnamed().op == "list":
+            raise FlowsimError(f"`{name}` takes a number, not `{operand}`.")
+    return Expression("elementary", operands, name)
+
+
+def exactly(name: str, arguments: Sequence[Fraction]) -> Fraction | None:
+    """The function's value where it is plainly rational."""
+    value = _EXACT[name](*arguments) if name in _EXACT else None
+    return None if value is None else Fraction(value)
+
+
+def exact_power(base: Fraction, exponent: int) -> Fraction:
+    if base == 0 and exponent < 0:
+        raise FlowsimError("division by zero: 0 is raised to a negative power.")
+    size = max(abs(base.numerator), base.denominator) - 1
+    if size.bit_length() * abs(exponent) > limits.NUMBER_BITS:
+        raise LimitError("this power has too many digits to hold exactly.")
+    return base**exponent
+
+
+def rounded_once(
+    expression: Expression, operands: Callable[[Expression], Sequence[Expression]]
+) -> Fraction | complex:
+    """The double nearest to a constant. `operands` looks up parameters and dt."""
+    for bits in balls.precisions(256, 8192):
+        with ctx.workprec(bits):
+            value = fold(expression, _ball, operands)
+            if balls.is_settled(value.real) and balls.is_settled(value.imag):
+                break
+    else:
+        raise FlowsimError(f"`{spell(expression)}` has no finite value.", place=expression.place)
+    if abs(value) > arb(2) ** 1023:
+        raise LimitError(f"`{spell(expression)}` is too large.", place=expression.place)
+    if value.imag.contains(0):
+        return balls.rounded(value.real)
+    if "j" not in expression.variables:
+        raise FlowsimError(f"`{spell(expression)}` is not a real number.", place=expression.place)
+    return balls.to_complex(value)
+
+
+def _ball(node: Expression, values: list[acb]) -> acb:
+    match node.op:
+        case "number":
+            return acb(balls.ball(node.value))
+        case "literal" if isinstance(node.value, complex):
+            return balls.complex_ball(node.value)
+        case "symbol" if node.value == "pi":
+            return acb.pi()
+        case "symbol" | "parameter" | "named":
+            return values[0]
+        case "sum":
+            return sum((v * sign for v, sign in zip(values, node.value, strict=True)), acb(0))
+        case "product":
+            powers = zip(values, node.value, strict=True)
+            return reduce(operator.mul, (v if sign > 0 else 1 / v for v, sign in powers))
+        case "power":
+            return values[0] ** values[1]
+        case "elementary":
+            return FUNCTIONS[node.value](*values)
+    raise FlowsimError(f"`{spell(node)}` is not a number.")
+
+
+def _public(name: str) -> Callable[[Any], Expression]:
+    def function(x: Any) -> Expression:
+        return apply(name, x)
+
+    function.__name__ = function.__qualname__ = name
+    function.__doc__ = f"{name}(x), of a number or a parameter, for use in a block."
+    return function
+
+
+sqrt, exp, log, sin, cos, tan = map(_public, ("sqrt", "exp", "log", "sin", "cos", "tan"))

@@ -1,0 +1,142 @@
+"""Sparse linear equations over polynomials, solved without fractions.
+
+Eliminating a set of unknowns leaves a Schur complement whose entries share one denominator: the
+determinant of the part eliminated. Each such part is kept as an element. To eliminate one more
+unknown, the elements that touch it are added, and Bareiss's identity makes the step an exact
+division. So no gcd is taken, and no loop is ever listed. Taking the cheapest unknown first joins
+parts of like size, which keeps the multiplications balanced.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+Entry = Any
+"""A polynomial in one variable or in several."""
+
+Matrix = Mapping[tuple[int, int], Entry]
+
+
+@dataclass(eq=False)
+class _Element:
+    entries: dict[tuple[int, int], Entry]
+    denominator: Entry
+    size: int = 1
+
+    def __add__(self, other: _Element) -> _Element:
+        entries = self._scaled(other.denominator)
+        for position, value in other._scaled(self.denominator).items():
+            entries[position] = entries[position] + value if position in entries else value
+        return _Element(entries, self.denominator * other.denominator, self.size + other.size)
+
+    def _scaled(self, factor: Entry) -> dict[tuple[int, int], Entry]:
+        if factor.is_one():
+            return dict(self.entries)
+        return {position: value * factor for position, value in self.entries.items()}
+
+    def without(self, row: int, column: int) -> _Element:
+        pivot, old = self.entries[row, column], self.denominator
+        across = [(j, v) for (i, j), v in self.entries.items() if i == row and j != column]
+        down = [(i, v) for (i, j), v in self.entries.items() if j == column and i != row]
+        entries = {
+            (i, j): value * pivot
+            for (i, j), value in self.entries.items()
+            if i != row and j != column
+        }
+        for i, left in down:
+            for j, right in across:
+                term = left * right
+                entries[i, j] = entries[i, j] - term if (i, j) in entries else -term
+        entries = {
+            position: value if old.is_one() else value / old
+            for position, value in entries.items()
+            if not value.is_zero()
+        }
+        return _Element(entries, pivot, self.size + 1)
+
+
+def _total(elements: list[_Element]) -> _Element:
+    while len(elements) > 1:
+        paired = [a + b for a, b in zip(elements[::2], elements[1::2], strict=False)]
+        elements = paired + elements[2 * len(paired) :]
+    return elements[0]
+
+
+class _Elimination:
+    def __init__(self, matrix: Matrix, one: Entry) -> None:
+        self.elements: dict[_Element, None] = {}
+        self.touching: defaultdict[int, dict[_Element, None]] = defaultdict(dict)
+        self.add(_Element({}, one))
+        for position, value in matrix.items():
+            if not value.is_zero():
+                self.add(_Element({position: value}, one))
+
+    def add(self, element: _Element) -> None:
+        self.elements[element] = None
+        for index in _indices(element):
+            self.touching[index][element] = None
+
+    def take(self, *indices: int) -> _Element:
+        taken = list({e: None for index in indices for e in self.touching[index]})
+        for element in taken:
+            del self.elements[element]
+            for index in _indices(element):
+                del self.touching[index][element]
+        return _total(taken)
+
+    def cost(self, index: int) -> int:
+        near = self.touching[index]
+        width = len({i for element in near for i in _indices(element)})
+        return width * width * sum(element.size for element in near)
+
+    def run(self, size: int) -> None:
+        # Costs are refreshed only when an unknown reaches the top of the heap.
+        order = count()
+        heap = [(self.cost(i), next(order), i) for i in range(size)]
+        heapq.heapify(heap)
+        rows, columns = set(), set()
+        while heap:
+            known, _, index = heapq.heappop(heap)
+            if (now := self.cost(index)) > known:
+                heapq.heappush(heap, (now, next(order), index))
+                continue
+            if not self.touching[index]:
+                raise ZeroDivisionError("the equations are singular")
+            element = self.take(index)
+            if (index, index) in element.entries and not element.entries[index, index].is_zero():
+                element = element.without(index, index)
+            else:
+                rows.add(index)
+                columns.add(index)
+            self.add(element)
+        # A loop of gain exactly 1 inside a larger one leaves a zero on the diagonal.
+        while rows:
+            element = self.take(*rows, *columns)
+            pivots = [p for p, v in element.entries.items() if not v.is_zero()]
+            pivots = [(i, j) for i, j in pivots if i in rows and j in columns]
+            if not pivots:
+                raise ZeroDivisionError("the equations are singular")
+            self.add(element.without(*pivots[0]))
+            rows.remove(pivots[0][0])
+            columns.remove(pivots[0][1])
+
+
+def _indices(element: _Element) -> set[int]:
+    return {index for position in element.entries for index in position}
+
+
+def schur_complement(matrix: Matrix, size: int, one: Entry) -> tuple[Matrix, Entry]:
+    """Eliminate rows and columns 0 to size - 1.
+
+    Gives the entries that remain, and their common denominator. That is the determinant of the
+    eliminated part, up to sign.
+    """
+    elimination = _Elimination(matrix, one)
+    elimination.run(size)
+    rest = _total(list(elimination.elements))
+    return rest.entries, rest.denominator

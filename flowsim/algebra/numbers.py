@@ -1,0 +1,137 @@
+"""Exact numbers: how Python's numbers become fractions, and how fractions are written."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from decimal import Context, Decimal
+from fractions import Fraction
+
+import numpy as np
+
+from flowsim import limits
+from flowsim.errors import FlowsimError, LimitError
+
+
+def is_number(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim == 0 and value.dtype.kind in "biufc"
+    return isinstance(value, numbers.Number | np.bool_)
+
+
+def exact(value: object, what: str = "a coefficient") -> Fraction:
+    """The number that `value` stands for. A float stands for its shortest decimal spelling."""
+    if isinstance(value, Fraction):
+        return value
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, numbers.Integral | np.bool_):
+        return Fraction(int(value))
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if isinstance(value, numbers.Real | Decimal):
+        # A float32 is widened first, so that it means here what it means to NumPy and SciPy.
+        decimal = value if isinstance(value, Decimal) else Decimal(repr(float(value)))
+        if not decimal.is_finite():
+            raise FlowsimError(f"{what} is {decimal}.", "It must be a finite number.")
+        if abs(decimal.adjusted()) > limits.NUMBER_BITS // 4:
+            raise LimitError(f"{what} has too large an exponent: {decimal:.3e}.")
+        return Fraction(decimal)
+    if isinstance(value, numbers.Complex):
+        if value.imag == 0:
+            return exact(value.real, what)
+        raise FlowsimError(f"{what} is complex: {value}.", "It must be real.")
+    raise FlowsimError(f"{what} must be a number, not {describe(value)}.")
+
+
+def whole(value: object, what: str, least: int = 0) -> int:
+    number = exact(value, what)
+    if number.denominator != 1 or number < least:
+        raise FlowsimError(
+            f"{what} is {format_number(number, 17)}.",
+            f"It must be a whole number, {least} or more.",
+        )
+    return int(number)
+
+
+def describe(value: object) -> str:
+    """A few words for a value of the wrong kind."""
+    if isinstance(value, str):
+        return f"the text {value[:40]!r}"
+    if isinstance(value, list | tuple | np.ndarray):
+        return "a list"
+    return "None" if value is None else f"a {type(value).__name__}"
+
+
+def quotient(numerator: int, denominator: int) -> float:
+    """The nearest double, which is infinite where the quotient is too large."""
+    try:
+        return numerator / denominator
+    except OverflowError:
+        return math.inf if (numerator > 0) == (denominator > 0) else -math.inf
+
+
+def to_float(value: Fraction) -> float:
+    return quotient(value.numerator, value.denominator)
+
+
+def to_decimal(value: Fraction, digits: int) -> Decimal:
+    context = Context(prec=digits, Emax=10**9, Emin=-(10**9))
+    # Decimal(int) takes quadratic time, so digits that cannot matter are dropped first.
+    spare = min(value.numerator.bit_length(), value.denominator.bit_length()) - 4 * digits - 64
+    spare = max(spare, 0)
+    return context.divide(value.numerator >> spare, value.denominator >> spare).normalize(context)
+
+
+def sample_time(dt: object) -> float | None:
+    if dt is None:
+        return None
+    seconds = to_float(exact(dt, "the sample time"))
+    if isinstance(dt, bool) or not 0 < seconds < math.inf:
+        shown = dt if isinstance(dt, bool) else format_number(seconds)
+        raise FlowsimError(f"the sample time is {shown}.", "Give it in seconds, above zero.")
+    return seconds
+
+
+def common_dt(first: float | None, second: float | None) -> float | None:
+    if first is not None and second is not None and first != second:
+        raise FlowsimError(
+            f"two sample times are mixed: {first!r} s and {second!r} s.",
+            "Give every part the same dt, or leave it out of the parts.",
+        )
+    return second if first is None else first
+
+
+def _spelled(number: Decimal) -> str:
+    return f"{number:f}" if -5 < number.adjusted() < 10 else f"{number:e}".replace("e+", "e")
+
+
+def format_number(value: Fraction | float, digits: int = 6) -> str:
+    """`value` for reading. A short decimal is given whole, and 0.99999991 is never shown as 1."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    number = exact(value)
+    short = to_decimal(number, digits + 2)
+    if Fraction(short) == number:
+        return _spelled(short)
+    gap = abs(number - round(number))
+    if 0 < gap < Fraction(1, 1000) and round(abs(number)) in (1, 2):
+        digits = max(digits, min(3 - to_decimal(gap, 3).adjusted(), 20))
+    return _spelled(to_decimal(number, digits))
+
+
+def format_complex(value: complex, pair: bool = False) -> str:
+    if value.imag == 0:
+        return format_number(value.real)
+    sign = "±" if pair else "+" if value.imag > 0 else "-"
+    if value.real == 0:
+        return f"{sign.strip('+')}{format_number(abs(value.imag))}j"
+    return f"{format_number(value.real)} {sign} {format_number(abs(value.imag))}j"
+
+
+def spell_exactly(value: Fraction) -> str:
+    """Text that reads back as the same number: a decimal where there is one, else a quotient."""
+    places = value.denominator.bit_length()
+    if pow(10, places, value.denominator):
+        return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}"
+    return _spelled(to_decimal(value, places + value.numerator.bit_length() + 1))

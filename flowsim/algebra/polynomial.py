@@ -1,0 +1,165 @@
+"""Exact polynomials in q = 1/z.
+
+Rising powers of q are falling powers of z, so one list of coefficients serves as `lfilter`'s and
+as MATLAB's. A factor is kept with constant term 1, which makes it monic in z. Roots at z = 0 do not
+appear in this form.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+from flint import fmpq, fmpq_poly, fmpz_poly
+from numpy.typing import NDArray
+
+from flowsim import limits
+from flowsim.algebra.numbers import quotient
+from flowsim.errors import LimitError
+
+Polynomial = fmpq_poly
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+ONE = Polynomial([1])
+ZERO = Polynomial([])
+
+_FACTORED_DEGREE = 64
+"""Up to here, factoring over the rationals costs less than the root finding that it saves."""
+
+
+def to_flint(value: Fraction | int) -> fmpq:
+    return fmpq(value.numerator, value.denominator)
+
+
+def to_fraction(value: fmpq) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
+def polynomial(values: Sequence[Fraction | int]) -> Polynomial:
+    scale = lcm(*{value.denominator for value in values})
+    whole = [value.numerator * (scale // value.denominator) for value in values]
+    return Polynomial(fmpz_poly(whole)) / scale
+
+
+def coefficients(p: Polynomial) -> list[Fraction]:
+    return [to_fraction(c) for c in p.coeffs()]
+
+
+def terms(p: Polynomial) -> list[tuple[int, Fraction]]:
+    """The powers whose coefficient is not zero, each with its coefficient."""
+    scale = int(p.denom())
+    return [(k, Fraction(int(c), scale)) for k, c in enumerate(p.numer().coeffs()) if c]
+
+
+def floats(p: Polynomial) -> Floats:
+    scale = int(p.denom())
+    return np.array([quotient(int(c), scale) for c in p.numer().coeffs()] or [0.0])
+
+
+def value_at(p: Polynomial, q: Fraction | int) -> Fraction:
+    return to_fraction(p(to_flint(q)))
+
+
+def check_order(order: int) -> None:
+    if order > limits.ORDER:
+        raise LimitError(f"a polynomial of order {order:,} is past the limit of {limits.ORDER:,}.")
+
+
+def delayed(p: Polynomial, samples: int) -> Polynomial:
+    """p * q^samples."""
+    if samples == 0 or p.is_zero():
+        return p
+    check_order(p.degree() + samples)
+    return p.left_shift(samples)
+
+
+def lowest_power(p: Polynomial) -> int:
+    if p.is_zero() or p[0] != 0:
+        return 0
+    low, high = 1, p.degree()
+    while low < high:
+        middle = (low + high + 1) // 2
+        low, high = (middle, high) if p.truncate(middle).is_zero() else (low, middle - 1)
+    return low
+
+
+def unit(p: Polynomial) -> Polynomial:
+    """p without its power of q, scaled so that its constant term is 1."""
+    p = p.right_shift(lowest_power(p))
+    return p / p[0]
+
+
+def reciprocal(p: Polynomial) -> Polynomial:
+    """The polynomial whose roots are the reciprocals of p's."""
+    return Polynomial(fmpz_poly(p.numer().coeffs()[::-1])) / p.denom()
+
+
+def common_factor(first: Polynomial, second: Polynomial) -> Polynomial:
+    if first.degree() == 0 or second.degree() == 0:
+        return ONE
+    return unit(first.gcd(second))
+
+
+def multiplicity(factor: Polynomial, p: Polynomial) -> int:
+    """How many times `factor` divides p, which is not zero."""
+    count = 0
+    while True:
+        p, remainder = divmod(p, factor)
+        if not remainder.is_zero():
+            return count
+        count += 1
+
+
+def product(factors: Iterable[Polynomial]) -> Polynomial:
+    level = list(factors) or [ONE]
+    while len(level) > 1:
+        paired = [a * b for a, b in zip(level[::2], level[1::2], strict=False)]
+        level = paired + level[2 * len(paired) :]
+    return level[0]
+
+
+def key(p: Polynomial) -> tuple[int, ...]:
+    """A hashable value that is equal for polynomials with the same roots."""
+    return tuple(map(int, unit(p).numer().coeffs()))
+
+
+def split(p: Polynomial, hints: Iterable[Polynomial]) -> list[Polynomial]:
+    """Factors of p, as many as its common factors with `hints` reveal. Their product is unit(p)."""
+    if p.degree() < 1:
+        return []
+    rest = unit(p)
+    parts = []
+    for hint in sorted(hints, key=Polynomial.degree):
+        while rest.degree() > 0 and (part := common_factor(rest, hint)).degree() > 0:
+            parts.append(part)
+            rest = rest // part
+    return [*parts, rest] if rest.degree() > 0 else parts
+
+
+def irreducible_factors(p: Polynomial) -> list[tuple[Polynomial, int]]:
+    return [(unit(factor), count) for factor, count in p.factor()[1]]
+
+
+def coprime_factors(parts: Iterable[Polynomial]) -> list[tuple[Polynomial, int]]:
+    """The product of `parts` as powers of factors among which no root occurs twice."""
+    small: dict[tuple[int, ...], tuple[Polynomial, int]] = {}
+    large: list[tuple[Polynomial, int]] = []
+    for part in parts:
+        if part.degree() > _FACTORED_DEGREE:
+            large += [(unit(factor), count) for factor, count in part.factor_squarefree()[1]]
+        elif part.degree() > 0:
+            for factor, count in irreducible_factors(part):
+                name = key(factor)
+                small[name] = (factor, count + small.get(name, (factor, 0))[1])
+    found = list(small.values())
+    for factor, count in large:
+        refined = []
+        for other, times in found:
+            shared = common_factor(factor, other)
+            refined += [(shared, count + times), (other // shared, times)]
+            factor = factor // shared
+        found = [pair for pair in (*refined, (factor, count)) if pair[0].degree() > 0]
+    return found

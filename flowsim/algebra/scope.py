@@ -1,0 +1,267 @@
+"""The values of expressions, given the parameters and the sample time.
+
+Rational arithmetic is exact. An irrational constant is rounded once, as late as possible: when it
+is given a name, or meets z or a parameter. The constants of one sum or product are rounded
+together, so 2*r*cos(pi/4) is r*sqrt(2). Inside a function a name still stands for its unrounded
+value, so cos(w) is 0 for w = pi/2.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+from flowsim import limits
+from flowsim.algebra import elementary
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.expression import DT, Expression, fold
+from flowsim.algebra.numbers import common_dt, exact, format_number, sample_time
+from flowsim.algebra.polynomial import Polynomial
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.spelling import spell
+from flowsim.algebra.state_space import StateSpace
+from flowsim.algebra.symbolic import Symbolic
+from flowsim.algebra.transfer_function import TransferFunction, whole_exponent, z
+from flowsim.errors import FlowsimError, LimitError, located
+
+_UNROUNDED = object()
+"""Stands for the value of an irrational constant that has not had to be rounded yet."""
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """A rational function of s, held as a ratio in q = 1/s."""
+
+    ratio: Ratio
+
+
+class NotExpandable(Exception):
+    """Raised by a function that cannot keep these arguments as symbols."""
+
+
+class Scope:
+    """Parameter values and a sample time. It remembers what it has evaluated."""
+
+    def __init__(
+        self, parameters: Mapping[str, Expression] | None = None, dt: Expression | None = None
+    ) -> None:
+        self.parameters = dict(parameters or {})
+        self._dt, self._fs = dt, 1 / DT
+        self._values: dict[Expression, Any] = {}
+        self._expansions: dict[Expression, Expression | None] = {}
+        self._symbol_values: dict[str, Fraction | Polynomial] = {}
+        self.exact_dt = None if dt is None else self.number(dt, "the sample time")
+        self.dt = sample_time(self.exact_dt)
+
+    def number(self, expression: Expression, what: str = "the value") -> Fraction:
+        with located(expression.place):
+            return exact(self.value(expression), what)
+
+    def system(self, expression: Expression) -> Ratio | StateSpace:
+        """A block's system. With parameters, it is reduced as symbols and no further."""
+        if "s" in expression.variables:
+            raise FlowsimError(
+                f"`{spell(expression)}` is a continuous-time system.",
+                "Discretise it, with `zoh(...)` in a model or `fl.c2d(G, dt)` in Python.",
+                expression.place,
+            )
+        inner = expression.unnamed()
+        with located(expression.place):
+            if inner.op == "call" and inner.parameters and self._expansion(inner) is None:
+                called = self._called(inner)
+                return called if isinstance(called, StateSpace) else called.ratio.restored()
+            value = self._rounded(expression)
+            if isinstance(value, StateSpace):
+                return value
+            return self._ratio(value)
+
+    def value(self, expression: Expression) -> Any:
+        """The expression as a function would be given it: a number, list, text or system."""
+        inner = expression.unnamed()
+        if inner.op == "list":
+            return [self.value(item) for item in inner.operands]
+        if inner.op == "number":
+            return inner.value
+        if "j" in expression.variables and not expression.is_system:
+            return elementary.rounded_once(expression, self._definition)
+        value = self._rounded(expression)
+        with located(expression.place):
+            if "s" in expression.variables:
+                return Continuous(self._ratio(value))
+            if not isinstance(value, Symbolic):
+                return value
+            ratio = self._ratio(value)
+        return TransferFunction(ratio, self.dt) if expression.is_system else ratio.gain
+
+    def _ratio(self, value: Any) -> Ratio:
+        if isinstance(value, TransferFunction):
+            return value.ratio
+        if not isinstance(value, Symbolic):
+            return Ratio.constant(exact(value, "a block"))
+        try:
+            return value.at(self._symbol_values)
+        except FlowsimError as error:
+            names = [name for name in value.symbols if name in self.parameters]
+            shown = (f"{name} = {format_number(self.number(self.parameters[name]))}" for name in names)
+            if names:
+                error.message = f"{error.message[:-1]} for {', '.join(shown)}."
+            raise
+
+    def _rounded(self, expression: Expression) -> Any:
+        value = fold(expression, self._visit, self._operands, self._values)
+        if value is _UNROUNDED:
+            return elementary.rounded_once(expression, self._definition)
+        return value
+
+    def _definition(self, node: Expression) -> Sequence[Expression]:
+        """The operands of a node; for a parameter or dt, what it is set to."""
+        if node.op == "parameter":
+            definition = self.parameters.get(node.value, node.default)
+            if definition is None:
+                raise FlowsimError(f"the parameter `{node.value}` has no value here.")
+            return (definition,)
+        if node.op == "symbol" and "dt" in node.variables:
+            if self._dt is None:
+                raise FlowsimError(
+                    "this needs a sample time, and the model has none.",
+                    "Give one, for example `dt = 0.01` or `fs = 48000`.",
+                )
+            return (self._dt if node.value == "dt" else self._fs,)
+        return node.operands
+
+    def _operands(self, node: Expression) -> Sequence[Expression]:
+        if node.op == "call":
+            expansion = self._expansion(node)
+            return () if expansion is None else (expansion,)
+        return () if node.op == "list" else self._definition(node)
+
+    def _expansion(self, node: Expression) -> Expression | None:
+        if node.parameters and node.value.expands and node not in self._expansions:
+            try:
+                self._expansions[node] = node.value.function.__wrapped__(**node.arguments)
+            except NotExpandable:
+                self._expansions[node] = None
+        return self._expansions.get(node)
+
+    def _visit(self, node: Expression, values: list[Any]) -> Any:
+        match node.op:
+            case "number":
+                return node.value
+            case "literal":
+                common_dt(self.dt, node.dt)
+                return _UNROUNDED if isinstance(node.value, complex) else node.value
+            case "symbol" if "dt" in node.variables:
+                return self.number(self._definition(node)[0])
+            case "symbol":
+                return z if node.value == "s" else _UNROUNDED
+            case "parameter":
+                return self._symbol(node.value, self.number(self._definition(node)[0]))
+            case "named":
+                unrounded = values[0] is _UNROUNDED and "j" not in node.variables
+                return self._rounded(node.operands[0]) if unrounded else values[0]
+            case "sum" | "product":
+                return self._arithmetic(node, values)
+            case "power":
+                return self._power(node, values[0])
+            case "elementary":
+                return self._elementary(node)
+            case "call":
+                return values[0] if values else self._opaque(node)
+        raise FlowsimError(
+            "a list stands where a number or a system is needed.",
+            "Make a system of it with `fir`, `filt` or `tf`.",
+        )
+
+    def _symbol(self, name: str, value: Fraction | Polynomial) -> Symbolic:
+        self._symbol_values[name] = value
+        return Symbolic.symbol(name)
+
+    def _irrational(self, node: Expression, rational: Fraction | None = None) -> Any:
+        """A term that is not a rational function of its parameters: a symbol of its own."""
+        if not node.parameters:
+            return _UNROUNDED if rational is None else rational
+        if rational is None:
+            rational = exact(elementary.rounded_once(node, self._definition))
+        return self._symbol(spell(node, names={}), rational)
+
+    def _elementary(self, node: Expression) -> Any:
+        inner = [self._values[operand] for operand in node.operands]
+        if any(value is _UNROUNDED for value in inner) or "j" in node.variables:
+            return self._irrational(node)
+        arguments = [self.number(operand) for operand in node.operands]
+        return self._irrational(node, elementary.exactly(node.value, arguments))
+
+    def _power(self, node: Expression, base: Any) -> Any:
+        below, above = node.operands
+        if above.is_system:
+            raise FlowsimError("an exponent must be a number, not a system.")
+        if "j" in node.variables:
+            return self._irrational(node)
+        exponent = self.number(above, "the exponent")
+        if below.is_system:
+            power = base ** whole_exponent(exponent)
+            return _symbolic(power) if above.parameters else power
+        if exponent.denominator != 1 or base is _UNROUNDED:
+            return self._irrational(node)
+        if isinstance(base, Symbolic) and not above.parameters:
+            return base ** int(exponent)
+        return self._irrational(node, elementary.exact_power(self.number(below), int(exponent)))
+
+    def _arithmetic(self, node: Expression, values: list[Any]) -> Any:
+        pairs = list(zip(values, node.value, strict=True))
+        if any(value is _UNROUNDED for value in values):
+            fixed = [i for i, v in enumerate(values) if v is _UNROUNDED or isinstance(v, Fraction)]
+            if len(fixed) == len(values):
+                return _UNROUNDED
+            constants = replace(
+                node,
+                operands=tuple(node.operands[i] for i in fixed),
+                value=tuple(node.value[i] for i in fixed),
+            )
+            gathered = exact(elementary.rounded_once(constants, self._definition))
+            pairs = [(gathered, 1), *(pair for i, pair in enumerate(pairs) if i not in fixed)]
+        for value, sign in pairs:
+            if not isinstance(value, Fraction | TransferFunction | Symbolic):
+                exact(value, "a term")
+            if node.op == "product" and sign < 0 and isinstance(value, Fraction) and value == 0:
+                raise FlowsimError("the denominator is zero.", "Check its numbers.")
+        if any(isinstance(value, Symbolic) for value, _ in pairs):
+            pairs = [(_symbolic(value), sign) for value, sign in pairs]
+        if node.op == "sum":
+            return reduce(operator.add, (v if sign > 0 else -v for v, sign in pairs))
+        result = reduce(operator.mul, (v if sign > 0 else v**-1 for v, sign in pairs))
+        if isinstance(result, Fraction) and _bits(result) > limits.NUMBER_BITS:
+            raise LimitError("this product has too many digits to hold exactly.")
+        return result
+
+    def _called(self, node: Expression) -> TransferFunction:
+        arguments = {name: self.value(operand) for name, operand in node.arguments.items()}
+        system: TransferFunction = node.value.function.__wrapped__(**arguments)
+        common_dt(self.dt, system.dt)
+        return system
+
+    def _opaque(self, node: Expression) -> TransferFunction | Symbolic:
+        """A call's system. With parameters, its two polynomials are symbols, so neither cancels."""
+        system = self._called(node)
+        if not node.parameters:
+            return system
+        ratio, name = system.ratio.restored(), spell(node, names={})
+        above = self._symbol(f"numerator of {name}", ratio.b)
+        below = self._symbol(f"denominator of {name}", ratio.a)
+        delay = Symbolic.of(Ratio(poly.ONE, delay=ratio.delay))
+        hints = (*ratio.numerator_parts(), *ratio.denominator_parts())
+        return replace(above * below**-1 * delay, hints=hints)
+
+
+def _bits(value: Fraction) -> int:
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+def _symbolic(value: Fraction | TransferFunction | Symbolic) -> Symbolic:
+    if isinstance(value, Symbolic):
+        return value
+    return Symbolic.of(Ratio.constant(value) if isinstance(value, Fraction) else value.ratio)

@@ -1,0 +1,74 @@
+"""Whether a factor's roots are inside the unit circle, also where there are too many to find."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.polynomial import Floats, Polynomial
+from flowsim.algebra.roots import Stability, simple_roots, worst
+from flowsim.errors import LimitError
+
+_MOST_POINTS = 1 << 24
+_MOST_REFINED_TERMS = 2e8
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`certified` is false where it rests on a numerical method with no error bound."""
+
+    stability: Stability
+    certified: bool = True
+
+
+def verdict(factor: Polynomial) -> Verdict:
+    """For a factor with no repeated root."""
+    # Rouché's theorem, and the product of the roots, settle most long ones at once.
+    sizes = [abs(c) for _, c in poly.terms(factor)]
+    if sum(sizes[1:]) < sizes[0]:
+        return Verdict("stable")
+    if sizes[-1] > sizes[0]:
+        return Verdict("unstable")
+    try:
+        roots = simple_roots(factor)
+    except LimitError:
+        return Verdict(_by_winding(factor), certified=False)
+    return Verdict(worst(r.stability for r in roots), all(r.certified for r in roots))
+
+
+def _by_winding(factor: Polynomial) -> Stability:
+    mirrored = poly.common_factor(factor, poly.reciprocal(factor))
+    if _winds(poly.floats(factor // mirrored)):
+        return "unstable"
+    if mirrored.degree() == 0:
+        return "stable"
+    # Cohn: all its roots are on the circle if, and only if, its derivative's are inside.
+    taps = poly.floats(mirrored)
+    return "unstable" if _winds(taps[:-1] * np.arange(len(taps) - 1, 0, -1)) else "marginal"
+
+
+def _winds(taps: Floats) -> bool:
+    """Whether the polynomial in 1/z circles the origin, as it does once for each root outside."""
+    size = min(1 << (64 * len(taps)).bit_length(), _MOST_POINTS)
+    lags = np.flatnonzero(taps)
+    floor = 1e-11 * abs(taps).sum()
+    values = np.fft.rfft(taps, size)
+    w = np.linspace(0, np.pi, len(values))
+    low, high, before, after = w[:-1], w[1:], values[:-1], values[1:]
+    turned, spent = 0.0, 0
+    while 4 * len(taps) < size and min(abs(before).min(), abs(after).min()) > floor:
+        steps = np.angle(after / before)
+        wide = abs(steps) > 1
+        turned += steps[~wide].sum()
+        if not wide.any():
+            return bool(abs(turned) > np.pi / 2)
+        low, high, before, after = low[wide], high[wide], before[wide], after[wide]
+        if (spent := spent + len(low) * len(lags) + 10**6) > _MOST_REFINED_TERMS:
+            break
+        middle = (low + high) / 2
+        between = sum(taps[lag] * np.exp(-1j * lag * middle) for lag in lags)
+        low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
+        before, after = np.concatenate([before, between]), np.concatenate([between, after])
+    raise LimitError(f"the stability of a factor of order {len(taps) - 1:,} could not be decided.")

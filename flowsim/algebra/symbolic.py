@@ -1,0 +1,120 @@
+"""Rational functions of q = 1/z and of symbols, in lowest terms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from flint import fmpq_mpoly, fmpq_mpoly_ctx
+
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.polynomial import ZERO, Polynomial
+from flowsim.algebra.ratio import Ratio
+from flowsim.errors import FlowsimError, LimitError
+
+Multinomial = fmpq_mpoly
+"""Its first variable is q, and the others are the symbols in order."""
+
+_LARGEST_EXPONENT = 1000
+
+
+def ring(count: int) -> fmpq_mpoly_ctx:
+    return fmpq_mpoly_ctx.get(("x", count + 1), "lex")
+
+
+@dataclass(frozen=True, eq=False)
+class Symbolic:
+    """num / den. `hints` and `removed` are as in Ratio."""
+
+    num: Multinomial
+    den: Multinomial
+    symbols: tuple[str, ...] = ()
+    hints: tuple[Polynomial, ...] = ()
+    removed: tuple[Symbolic, ...] = ()
+
+    @staticmethod
+    def symbol(name: str) -> Symbolic:
+        return Symbolic(ring(1).gen(1), ring(1).constant(1), (name,))
+
+    @staticmethod
+    def of(ratio: Ratio) -> Symbolic:
+        def lifted(p: Polynomial, shift: int) -> Multinomial:
+            return ring(0).from_dict({(k + shift,): poly.to_flint(c) for k, c in poly.terms(p)})
+
+        return Symbolic(
+            lifted(ratio.b, max(ratio.delay, 0)),
+            lifted(ratio.a, max(-ratio.delay, 0)),
+            hints=(*ratio.numerator_parts(), *ratio.denominator_parts()),
+            removed=tuple(Symbolic.of(Ratio(factor)) for factor in ratio.removed),
+        )
+
+    def over(self, symbols: Sequence[str]) -> tuple[Multinomial, Multinomial]:
+        """num and den in a ring with more symbols."""
+        if tuple(symbols) == self.symbols:
+            return self.num, self.den
+        wider = ring(len(symbols))
+        images = [wider.gen(0), *(wider.gen(symbols.index(name) + 1) for name in self.symbols)]
+        return self.num.compose(*images, ctx=wider), self.den.compose(*images, ctx=wider)
+
+    def _with(self, other: Symbolic, adding: bool) -> Symbolic:
+        symbols = tuple(sorted({*self.symbols, *other.symbols}))
+        (a, b), (c, d) = self.over(symbols), other.over(symbols)
+        num, den = a * d + c * b if adding else a * c, b * d
+        common = num.gcd(den)
+        removed = self.removed + other.removed
+        if len(common) > 1 or any(common.degrees()[1:]):
+            removed += (Symbolic(common, ring(len(symbols)).constant(1), symbols),)
+        return Symbolic(num / common, den / common, symbols, self.hints + other.hints, removed)
+
+    def __add__(self, other: Symbolic) -> Symbolic:
+        return self._with(other, adding=True)
+
+    def __mul__(self, other: Symbolic) -> Symbolic:
+        return self._with(other, adding=False)
+
+    def __neg__(self) -> Symbolic:
+        return replace(self, num=-self.num)
+
+    def __pow__(self, exponent: int) -> Symbolic:
+        if abs(exponent) > _LARGEST_EXPONENT:
+            raise LimitError(
+                f"the exponent {exponent:,} is past the limit of {_LARGEST_EXPONENT:,} "
+                "for a power of parameters."
+            )
+        if exponent < 0 and self.num.is_zero():
+            raise FlowsimError("the denominator is zero for every value of the parameters.")
+        num, den = (self.num, self.den) if exponent >= 0 else (self.den, self.num)
+        return replace(self, num=num ** abs(exponent), den=den ** abs(exponent))
+
+    def at(self, values: Mapping[str, Fraction | Polynomial]) -> Ratio:
+        """The ratio for these values, with any common factor that only they bring about."""
+        known = [values[name] for name in self.symbols]
+        (b, top), (a, bottom) = _evaluated(self.num, known), _evaluated(self.den, known)
+        removed = (factor.at(values).b for factor in self.removed)
+        return Ratio.of(
+            b,
+            a,
+            top - bottom,
+            (*self.hints, *(v for v in known if isinstance(v, Polynomial))),
+            (poly.unit(factor) for factor in removed if not factor.is_zero()),
+        )
+
+
+def _evaluated(p: Multinomial, values: Sequence[Fraction | Polynomial]) -> tuple[Polynomial, int]:
+    """A polynomial, and the power of q that multiplies it."""
+    by_monomial: dict[tuple[int, ...], dict[int, Fraction]] = {}
+    for (lag, *powers), c in p.terms():
+        by_monomial.setdefault(tuple(map(int, powers)), {})[int(lag)] = poly.to_fraction(c)
+    shift = min((min(taps) for taps in by_monomial.values()), default=0)
+    total = ZERO
+    for monomial, taps in by_monomial.items():
+        poly.check_order(max(taps) - shift)
+        term = Polynomial([])
+        for lag, tap in taps.items():
+            term[lag - shift] = poly.to_flint(tap)
+        for value, power in zip(values, monomial, strict=True):
+            if power:
+                term *= (poly.to_flint(value) if isinstance(value, Fraction) else value) ** power
+        total = total + term
+    return total, shift

@@ -1,0 +1,260 @@
+"""The ways to write a system down: tf, filt, fir, zpk, sos and ss."""
+
+from __future__ import annotations
+
+import cmath
+import functools
+import inspect
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from typing import Any, ParamSpec, cast
+
+import numpy as np
+
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.expression import Call, Expression, lift
+from flowsim.algebra.numbers import common_dt, describe, exact, format_complex, is_number, sample_time
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.roots import Root
+from flowsim.algebra.scope import NotExpandable, Scope
+from flowsim.algebra.sections import root_factor
+from flowsim.algebra.state_space import StateSpace
+from flowsim.algebra.transfer_function import TransferFunction, constant, z
+from flowsim.errors import FlowsimError
+
+P = ParamSpec("P")
+Coefficient = Fraction | Expression
+
+_ULPS = 4 * float(np.finfo(float).eps)
+
+
+def parametric(
+    expands: bool = False,
+) -> Callable[[Callable[P, Any]], Callable[P, TransferFunction]]:
+    """Let a function that gives a system take parameters; it then gives an Expression.
+
+    With `expands`, the function itself is run on the expressions, so that the parameters stay
+    symbols. Otherwise it is run on their values, whenever they change.
+    """
+
+    def decorate(function: Callable[P, Any]) -> Callable[P, TransferFunction]:
+        @functools.wraps(function)
+        def deferring(*args: P.args, **kwargs: P.kwargs) -> Any:
+            if not _holds_expression([*args, *kwargs.values()]):
+                return function(*args, **kwargs)
+            expression = call(deferring, *args, **kwargs)
+            return expression if expression.is_open else Scope().value(expression)
+
+        deferring.__dict__["expands"] = expands
+        return deferring
+
+    return decorate
+
+
+def call(function: Callable[..., Any], /, *args: object, **kwargs: object) -> Expression:
+    """A call of a `parametric` function, not yet made."""
+    given = inspect.signature(function).bind(*args, **kwargs).arguments
+    given = {name: value for name, value in given.items() if value is not None}
+    operands = tuple(lift(value, f"`{name}`") for name, value in given.items())
+    return Expression("call", operands, Call(function, tuple(given), function.__dict__["expands"]))
+
+
+def _holds_expression(value: object) -> bool:
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
+        return any(map(_holds_expression, value))
+    return isinstance(value, Expression)
+
+
+def timed(system: Any, dt: object) -> Any:
+    """`system` with this sample time. An expression gets its own when it is evaluated."""
+    if isinstance(system, Expression):
+        return system
+    system = system if isinstance(system, TransferFunction) else constant(system)
+    return TransferFunction(system.ratio, sample_time(dt))
+
+
+def _items(values: object) -> list[Any] | None:
+    if isinstance(values, Expression):
+        inner = values.unnamed()
+        return list(inner.operands) if inner.op == "list" else None
+    if is_number(values) or isinstance(values, str) or not isinstance(values, Iterable):
+        return None
+    return np.asarray(values).tolist() if isinstance(values, np.ndarray) else list(values)
+
+
+def _row(values: object) -> list[Any]:
+    """A number, a list, or a matrix of one row or column, as a flat list."""
+    items = _items(values)
+    if items is None:
+        return [values]
+    inner = [_items(item) for item in items]
+    if len(items) == 1 and inner[0] is not None:
+        return _row(items[0])
+    if all(row is not None and len(row) == 1 for row in inner):
+        return [row[0] for row in inner if row]
+    return items
+
+
+def number(value: object, what: str) -> Coefficient:
+    if isinstance(value, Expression) and not value.is_system:
+        return value
+    return exact(value, what)
+
+
+def vector(values: object, what: str) -> list[Coefficient]:
+    return [number(v, f"the value at index {i} of {what}") for i, v in enumerate(_row(values))]
+
+
+def _rising(values: object, what: str) -> tuple[Any, int]:
+    """The polynomial in 1/z with these coefficients, and their number."""
+    taps = vector(values, what)
+    if not taps:
+        raise FlowsimError(f"{what} has no coefficients.")
+    if all(isinstance(tap, Fraction) for tap in taps):
+        return TransferFunction(Ratio.of(poly.polynomial(cast(list[Fraction], taps)))), len(taps)
+    terms = tuple(lift(tap) * z**-k for k, tap in enumerate(taps))
+    return Expression("sum", terms, (1,) * len(terms)), len(taps)
+
+
+@parametric(expands=True)
+def tf(num: Any, den: Any = 1, dt: float | None = None) -> Any:
+    """num(z) / den(z), with coefficients in descending powers of z, as in MATLAB.
+
+    `tf(system)` converts a discrete system of SciPy or python-control.
+    """
+    if (given := _system(num)) is not None:
+        return timed(given / den, common_dt(given.dt, sample_time(dt)))
+    (above, m), (below, n) = _rising(num, "the numerator"), _rising(den, "the denominator")
+    return timed(above / below * z ** (m - n), dt)
+
+
+@parametric(expands=True)
+def filt(b: Any, a: Any = 1, dt: float | None = None) -> Any:
+    """b / a, with coefficients in rising powers of 1/z, as in `scipy.signal.lfilter`."""
+    return timed(_rising(b, "`b`")[0] / _rising(a, "`a`")[0], dt)
+
+
+@parametric(expands=True)
+def fir(taps: Any, dt: float | None = None) -> Any:
+    """taps[0] + taps[1]/z + taps[2]/z^2 + ..."""
+    return timed(_rising(taps, "the impulse response")[0], dt)
+
+
+@parametric(expands=True)
+def sos(sections: Any, dt: float | None = None) -> Any:
+    """Second-order sections in series: rows of b0, b1, b2, a0, a1, a2, as in SciPy."""
+    rows = _items(sections) or [sections]
+    rows = rows if _items(rows[0]) is not None else [rows]
+    factors = []
+    for i, row in enumerate(rows):
+        values = vector(row, f"section {i}")
+        if len(values) != 6:
+            raise FlowsimError(
+                f"section {i} has {len(values)} coefficients.", "Give b0, b1, b2, a0, a1, a2."
+            )
+        factors.append(_rising(values[:3], "b")[0] / _rising(values[3:], "a")[0])
+    return timed(functools.reduce(operator.mul, factors), dt)
+
+
+@parametric(expands=True)
+def zpk(zeros: Any, poles: Any, gain: Any = 1, dt: float | None = None) -> Any:
+    """gain (z - zeros[0]) ... / ((z - poles[0]) ...). Complex roots come in conjugate pairs."""
+    system = number(gain, "the gain") * _monic(zeros, "zero") / _monic(poles, "pole")
+    return timed(system, dt)
+
+
+def _monic(roots: object, kind: str) -> Any:
+    values = _row(roots)
+    if any(isinstance(value, Expression) for value in values):
+        if any("j" in lift(value).variables for value in values):
+            raise NotExpandable
+        return functools.reduce(operator.mul, (z - lift(value) for value in values))
+    factors = []
+    upper, lower = [], []
+    for i, value in enumerate(values):
+        what = f"the {kind} at index {i}"
+        if isinstance(value, complex | np.complexfloating) and cmath.isfinite(value):
+            if abs(value.imag) > _ULPS * abs(value):
+                (upper if value.imag > 0 else lower).append(complex(value))
+                continue
+            value = value.real
+        factors.append(poly.polynomial([1, -exact(value, what)]))
+    for value in _conjugate_pairs(upper, lower, kind):
+        factors.append(root_factor(Root(value, side=0 if abs(abs(value) - 1) <= _ULPS else 1)))
+    return TransferFunction(Ratio.of(poly.product(factors), delay=-len(values), hints=factors))
+
+
+def _conjugate_pairs(upper: list[complex], lower: list[complex], kind: str) -> list[complex]:
+    lonely = []
+    for value in upper:
+        nearest = min(lower, key=lambda other: abs(other.conjugate() - value), default=None)
+        if nearest is None or abs(nearest.conjugate() - value) > 1e-12 * abs(value):
+            lonely.append(value)
+        else:
+            lower.remove(nearest)
+    if lonely or lower:
+        value = (lonely + lower)[0]
+        raise FlowsimError(
+            f"the {kind} {format_complex(value)} has no conjugate.",
+            f"Coefficients are real, so add {format_complex(value.conjugate())}.",
+        )
+    return upper
+
+
+@parametric()
+def ss(A: Any, B: Any, C: Any, D: Any = 0, dt: float | None = None) -> StateSpace:
+    """x[n+1] = A x[n] + B u[n], y[n] = C x[n] + D u[n]. As a block it keeps all its states."""
+    rows = [vector(row, f"row {i} of A") for i, row in enumerate(_items(A) or _row(A))]
+    rows = [] if rows == [[]] else rows
+    if any(len(row) != len(rows) for row in rows):
+        raise FlowsimError(f"A has {len(rows)} row(s), and must have as many columns.")
+    parts: list[Sequence[Coefficient]] = []
+    for name, values, size in (("B", B, len(rows)), ("C", C, len(rows)), ("D", D, 1)):
+        flat = _row(values)
+        if len(flat) != size or any(_items(value) is not None for value in flat):
+            raise FlowsimError(
+                f"{name} must hold {size} value(s), to match A.",
+                "A state-space block has one input and one output.",
+            )
+        parts.append(vector(flat, name))
+    b, c, (d,) = cast(list[list[Fraction]], parts)
+    return StateSpace(cast(list[list[Fraction]], rows), b, c, d, sample_time(dt))
+
+
+def _system(value: Any) -> TransferFunction | None:
+    """A TransferFunction, or a discrete system of SciPy or python-control, as ours."""
+    if isinstance(value, TransferFunction):
+        return value
+    libraries = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
+    if not libraries & {"scipy", "control"} or not hasattr(value, "dt"):
+        return None
+    if value.dt is None if "scipy" in libraries else value.dt == 0:
+        raise FlowsimError(
+            "this system is continuous-time.", "Discretise it first with `fl.c2d(G, dt)`."
+        )
+    return foreign_system(value, None if value.dt is True else value.dt)
+
+
+def foreign_system(value: Any, dt: float | None) -> TransferFunction:
+    """The coefficients of a SciPy or python-control system, read in the form that holds them."""
+    if hasattr(value, "A"):
+        return ss(value.A, value.B, value.C, value.D, dt)
+    if hasattr(value, "gain"):
+        return zpk(value.zeros, value.poles, value.gain, dt)
+    single = getattr(value, "ninputs", 1) == getattr(value, "noutputs", 1) == 1
+    if not hasattr(value, "num") or not single:
+        raise FlowsimError("only a linear system with one input and one output can be used.")
+    return tf(value.num, value.den, dt)
+
+
+def as_system(value: object, what: str = "a system") -> TransferFunction | Expression:
+    """Anything that may stand where a system is asked for."""
+    if isinstance(value, Expression):
+        return value
+    if is_number(value):
+        return constant(exact(value, what))
+    if (system := _system(value)) is None:
+        fix = "Make a system of coefficients with `fl.tf`, `fl.filt`, `fl.fir` or `fl.sos`."
+        raise FlowsimError(f"{what} cannot be {describe(value)}.", fix)
+    return system

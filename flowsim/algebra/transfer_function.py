@@ -1,0 +1,258 @@
+"""H(z) as a value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flowsim import limits
+from flowsim.algebra import formatting, response
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.numbers import common_dt, exact, format_number, is_number, to_float, whole
+from flowsim.algebra.polynomial import ONE, Floats, Polynomial
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.roots import Root, Stability, repeated, roots_of, worst
+from flowsim.algebra.series import power_series
+from flowsim.algebra.stability import verdict
+from flowsim.errors import FlowsimError, LimitError
+
+
+class TransferFunction:
+    """An exact rational function of z, in lowest terms. It is immutable.
+
+    Build one from `z` with ordinary arithmetic, or with `tf`, `filt`, `fir`, `zpk`, `sos` or `ss`.
+    """
+
+    ratio: Ratio
+    dt: float | None
+
+    __array_ufunc__ = None
+
+    def __init__(self, ratio: Ratio, dt: float | None = None, *, reduced: bool = False) -> None:
+        self.__dict__.update(ratio=ratio if reduced else ratio.reduced(), dt=dt)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a TransferFunction is immutable: `{name}` cannot be set.")
+
+    @property
+    def num(self) -> Floats:
+        """The numerator in descending powers of z."""
+        return np.pad(poly.floats(self.ratio.b), (0, max(self.ratio.zeros_at_origin, 0)))
+
+    @property
+    def den(self) -> Floats:
+        """The denominator in descending powers of z. Its first coefficient is 1."""
+        return np.pad(poly.floats(self.ratio.a), (0, max(-self.ratio.zeros_at_origin, 0)))
+
+    @property
+    def b(self) -> Floats:
+        """The numerator in rising powers of 1/z, as `scipy.signal.lfilter` takes it."""
+        self.require_causal("coefficients in powers of z^-1")
+        return np.pad(poly.floats(self.ratio.b), (self.ratio.delay, 0))
+
+    @property
+    def a(self) -> Floats:
+        """The denominator in rising powers of 1/z. Its first coefficient is 1."""
+        return poly.floats(self.ratio.a)
+
+    @property
+    def gain(self) -> float:
+        """The k of k (z - z1)... / ((z - p1)...)."""
+        return to_float(self.ratio.gain)
+
+    @property
+    def dcgain(self) -> float:
+        """H(1). With a pole at 1 it is infinite, with the sign that H has just above 1."""
+        above, a = poly.value_at(self.ratio.b, 1), self.ratio.a
+        if below := poly.value_at(a, 1):
+            return to_float(above / below)
+        rest = a // DIFFERENCE ** poly.multiplicity(DIFFERENCE, a)
+        return math.inf if above / poly.value_at(rest, 1) > 0 else -math.inf
+
+    @property
+    def order(self) -> int:
+        return self.ratio.order
+
+    @property
+    def is_causal(self) -> bool:
+        return self.ratio.delay >= 0
+
+    @cached_property
+    def distinct_poles(self) -> list[Root]:
+        """Each pole once, with its `.value`, `.multiplicity` and `.stability`."""
+        return roots_of(self.ratio.denominator_parts(), -self.ratio.zeros_at_origin)
+
+    @cached_property
+    def distinct_zeros(self) -> list[Root]:
+        return roots_of(self.ratio.numerator_parts(), self.ratio.zeros_at_origin)
+
+    @property
+    def poles(self) -> np.ndarray:
+        """Largest first, repeated by multiplicity. The array is real if they all are."""
+        return real_if_possible(repeated(self.distinct_poles))
+
+    @property
+    def zeros(self) -> np.ndarray:
+        return real_if_possible(repeated(self.distinct_zeros))
+
+    @cached_property
+    def stability(self) -> Stability:
+        """By the poles. A repeated pole on the unit circle is unstable."""
+        verdicts = [
+            (verdict(factor).stability, count)
+            for factor, count in poly.coprime_factors(self.ratio.denominator_parts())
+        ]
+        return worst("unstable" if v == "marginal" and count > 1 else v for v, count in verdicts)
+
+    def __call__(self, z: ArrayLike | Fraction) -> Any:
+        """H at a point, or at each point of an array. Real points give real values."""
+        if not is_number(z):
+            points = np.asarray(z)
+            return np.array([self(point) for point in points.flat]).reshape(points.shape)
+        if np.iscomplexobj(z):
+            return response.value_at(self.ratio, complex(z))  # type: ignore[arg-type]
+        return response.value_at(self.ratio, exact(z, "z")).real
+
+    def freqresp(self, w: ArrayLike | None = None, *, f: ArrayLike | None = None) -> Any:
+        """H(exp(jw)) for `w` in rad/sample, or for `f` in Hz."""
+        angles = self.angles(w, f)
+        return response.on_circle(self.ratio, angles.ravel()).reshape(angles.shape)[()]
+
+    def angles(self, w: ArrayLike | None, f: ArrayLike | None) -> Floats:
+        """Frequencies in rad/sample, from either unit."""
+        if (w is None) == (f is None):
+            raise FlowsimError("give the frequencies either as `w` (rad/sample) or as `f=` (Hz).")
+        given = np.asarray(w if f is None else f)
+        if given.dtype.kind not in "iufO" or not np.isfinite(given := given.astype(float)).all():
+            raise FlowsimError("the frequencies must be finite real numbers.")
+        if f is None:
+            return given
+        if self.dt is None:
+            raise FlowsimError("`f=` needs a sample time.", "Give the system a dt, or use `w`.")
+        return np.asarray(2 * np.pi * (given * self.dt))
+
+    def impulse(self, n: int) -> Floats:
+        """The first n samples of the response to the unit sample."""
+        return self._series(self.ratio.a, n)
+
+    def step(self, n: int) -> Floats:
+        """The first n samples of the response to the unit step."""
+        return self._series(self.ratio.a * DIFFERENCE, n)
+
+    def _series(self, a: Polynomial, n: int) -> Floats:
+        self.require_causal("response that starts at n = 0")
+        count = whole(n, "the number of samples")
+        if count > limits.DELAY:
+            raise LimitError(f"{count:,} samples are past the limit of {limits.DELAY:,}.")
+        silent = min(self.ratio.delay, count)
+        return np.pad(power_series(self.ratio.b, a, count - silent), (silent, 0))
+
+    def require_causal(self, lacks: str) -> None:
+        if not self.is_causal:
+            raise FlowsimError(
+                f"this H(z) is non-causal, so it has no {lacks}.",
+                f"Multiply it by z^{self.ratio.delay} to delay it.",
+            )
+
+    def difference_equation(self, x: str = "x", y: str = "y", full: bool = False) -> str:
+        """`y[n] = 0.5 y[n-1] + x[n]`. A long one is abbreviated unless `full` is set."""
+        most = None if full else formatting.MOST_TERMS
+        return formatting.difference_equation(self.ratio, x, y, most)
+
+    def factored(self, label: str = "") -> str:
+        """The gain and the real factors, as a stacked fraction."""
+        zeros, poles = self.distinct_zeros, self.distinct_poles
+        return formatting.factored_text(self.ratio.gain, zeros, poles, label)
+
+    def __repr__(self) -> str:
+        text = formatting.fraction_text(self.ratio)
+        return text if self.dt is None else f"{text}\n\ndt = {format_number(self.dt)} s"
+
+    def __eq__(self, other: object) -> bool:
+        """Exact. A system with no sample time can equal one that has one."""
+        if is_number(other):
+            try:
+                other = constant(other)
+            except FlowsimError:
+                return False
+        if not isinstance(other, TransferFunction):
+            return NotImplemented
+        mine, theirs = self.ratio, other.ratio
+        timed_alike = None in (self.dt, other.dt) or self.dt == other.dt
+        return timed_alike and (mine.delay, mine.b, mine.a) == (theirs.delay, theirs.b, theirs.a)
+
+    def __hash__(self) -> int:
+        shape = self.ratio.delay, max(self.ratio.b.degree(), 0), self.ratio.a.degree()
+        return hash((self.gain, shape) if any(shape) else self.gain)
+
+    def _combine(self, other: object, how: Callable[[Ratio, Ratio], Ratio]) -> TransferFunction:
+        if is_number(other):
+            other = constant(other)
+        if not isinstance(other, TransferFunction):
+            return NotImplemented  # type: ignore[no-any-return]
+        return TransferFunction(how(self.ratio, other.ratio), common_dt(self.dt, other.dt))
+
+    def __add__(self, other: object) -> TransferFunction:
+        return self._combine(other, lambda a, b: a + b)
+
+    def __sub__(self, other: object) -> TransferFunction:
+        return self._combine(other, lambda a, b: a + -b)
+
+    def __rsub__(self, other: object) -> TransferFunction:
+        return self._combine(other, lambda a, b: b + -a)
+
+    def __mul__(self, other: object) -> TransferFunction:
+        return self._combine(other, lambda a, b: a * b)
+
+    def __truediv__(self, other: object) -> TransferFunction:
+        return self._combine(other, lambda a, b: a * b.inverse())
+
+    def __rtruediv__(self, other: object) -> TransferFunction:
+        return self._combine(other, lambda a, b: b * a.inverse())
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> TransferFunction:
+        return TransferFunction(-self.ratio, self.dt)
+
+    def __pos__(self) -> TransferFunction:
+        return self
+
+    def __pow__(self, exponent: object) -> TransferFunction:
+        if not is_number(exponent):
+            return NotImplemented
+        return TransferFunction(self.ratio ** whole_exponent(exponent), self.dt)
+
+    def __xor__(self, other: object) -> TransferFunction:
+        raise FlowsimError("`^` is not a power in Python.", "Write `z**-1`.")
+
+
+def whole_exponent(exponent: object) -> int:
+    power = exact(exponent, "the exponent")
+    if power.denominator != 1:
+        raise FlowsimError(
+            f"a system is raised to the power {format_number(power, 17)}.",
+            "The power must be a whole number: a delay is a whole number of samples.",
+        )
+    return int(power)
+
+
+def constant(value: object, dt: float | None = None) -> TransferFunction:
+    return TransferFunction(Ratio.constant(exact(value)), dt)
+
+
+def real_if_possible(values: np.ndarray) -> np.ndarray:
+    return values if values.imag.any() else values.real.copy()
+
+
+DIFFERENCE = poly.polynomial([1, -1])
+"""1 - 1/z, the factor of a root at z = 1."""
+
+z = TransferFunction(Ratio(ONE, delay=-1))

@@ -1,0 +1,1 @@
+"""From a diagram to H(z), modes and cancellations, in exact arithmetic."""

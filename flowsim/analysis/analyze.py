@@ -1,0 +1,152 @@
+"""`transfer` and `analyze`."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from flowsim.algebra.formatting import polynomial_text
+from flowsim.algebra.numbers import exact, format_complex
+from flowsim.algebra.polynomial import ONE
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.roots import Root, Stability, repeated, roots_of, simple_roots
+from flowsim.algebra.transfer_function import TransferFunction, real_if_possible
+from flowsim.analysis.cancellations import Cancellation, Path
+from flowsim.analysis.equations import as_transfer, endpoints, path_ratio
+from flowsim.analysis.modes import Modes
+from flowsim.errors import FlowsimError, LimitError, warn
+from flowsim.model.composition import as_diagram
+from flowsim.model.diagram import Diagram
+from flowsim.model.primitives import Filtered
+
+_LAST_DIGITS = 1e-9
+
+
+def transfer(diagram: Diagram, input: str | None = None, output: str | None = None) -> TransferFunction:
+    """The exact H(z) from an input to any signal; by default, from the first to the first output.
+
+    From an inner signal, it is from a disturbance added to that signal.
+    """
+    netlist = as_diagram(diagram).netlist()
+    return as_transfer(path_ratio(netlist, *endpoints(netlist, input, output)), netlist)
+
+
+def analyze(
+    diagram: Diagram, input: str | None = None, output: str | None = None, tol: float = 1e-3
+) -> Analysis:
+    """H(z), what cancelled on the way to it, and the stability of the whole diagram.
+
+    A pole p and a zero q nearly cancel if |p - q| <= tol |1 - |p||, or if |p - q| <= 1e-9.
+    """
+    if exact(tol, "tol") < 0:
+        raise FlowsimError(f"tol is {tol}.", "It cannot be negative.")
+    analysis = Analysis(as_diagram(diagram), input, output, float(tol))
+    for message, dangerous in analysis.written_factors:
+        if dangerous:
+            warn(message)
+    return analysis
+
+
+class Analysis:
+    """Roots are found when they are first asked for."""
+
+    def __init__(self, diagram: Diagram, input: str | None, output: str | None, tol: float) -> None:
+        self._netlist = netlist = diagram.netlist()
+        self.input, self.output = endpoints(netlist, input, output)
+        self.tol = tol
+        self._unreduced = path_ratio(netlist, self.input, self.output)
+        self.transfer = as_transfer(self._unreduced, netlist)
+        self._modes = Modes(netlist, list(netlist.nodes))
+        self._left_out: list[str] = []
+
+    @property
+    def distinct_modes(self) -> list[Root]:
+        return self._modes.roots
+
+    @property
+    def modes(self) -> np.ndarray:
+        """The roots of the whole diagram's characteristic polynomial, repeated by multiplicity."""
+        return real_if_possible(repeated(self.distinct_modes))
+
+    @property
+    def stability(self) -> Stability:
+        """Of all the modes, hidden ones too."""
+        return self._modes.verdict.stability
+
+    @property
+    def certified(self) -> bool:
+        """False where the verdict rests on a numerical method with no error bound."""
+        return self._modes.verdict.certified
+
+    @cached_property
+    def cancellations(self) -> list[Cancellation]:
+        """The exact ones and then the near ones, each the largest first."""
+        path = Path(self._modes, self.input, self.output)
+        found = path.exact_cancellations(self._unreduced.a // self.transfer.ratio.a)
+        try:
+            found += path.near_cancellations(self.transfer, self.tol)
+        except LimitError as error:
+            self._left_out.append(f"Near cancellations were not sought: {error.message}")
+            warn(self._left_out[-1])
+        return sorted(found, key=lambda c: (not c.exact, -round(abs(c.location), 12), -c.location.real, -c.location.imag))
+
+    @cached_property
+    def unsettled(self) -> list[tuple[Root, Stability, tuple[str, ...]]]:
+        """Each mode that does not decay, whether it grows, and the blocks that make it."""
+        found = []
+        for factor, count in self._modes.factors:
+            stability = self._modes.verdict_on(factor, count).stability
+            if stability == "stable":
+                continue
+            blocks = tuple(dict.fromkeys(map(self._netlist.label, self._modes.makers(factor))))
+            roots = [root for root in roots_of([factor] * count) if root.side >= 0]
+            outside = any(root.side > 0 for root in roots)
+            found += [(r, r.stability if outside else stability, blocks) for r in roots]
+        return sorted(found, key=lambda entry: (entry[1] != "unstable", -abs(entry[0].value)))
+
+    @cached_property
+    def written_factors(self) -> list[tuple[str, bool]]:
+        """What to say of each factor that a block's own arithmetic removed, and if it is a warning."""
+        found: dict[str, bool] = {}
+        for name, node in self._netlist.nodes.items():
+            for factor in node.ratio.removed if isinstance(node, Filtered) else ():
+                message = (
+                    f"Block `{self._netlist.label(name)}` was written with the common factor "
+                    f"{polynomial_text(factor)}, which its arithmetic removed."
+                )
+                dangerous = TransferFunction(Ratio(ONE, factor)).stability != "stable"
+                if dangerous:
+                    message += (
+                        " It has a root on or outside the unit circle: if the parts are built "
+                        "separately, draw them as separate blocks to see the mode."
+                    )
+                found[message] = dangerous
+        return list(found.items())
+
+    @property
+    def notes(self) -> list[str]:
+        """What else a reader should know."""
+        notes = []
+        if self.input not in self._netlist.inputs:
+            notes.append(f"`{self.input}` is not an input: H(z) is from a disturbance added to it.")
+        if not self._netlist.between(self.input, self.output):
+            notes.append(f"No path leads from `{self.input}` to `{self.output}`.")
+        notes += [message for message, _ in self.written_factors]
+        with suppress(LimitError):
+            if not self.certified:
+                notes.append("The verdict is numerical: the order is too high to certify the roots.")
+            roots = (root for factor, _ in self._modes.factors for root in simple_roots(factor))
+            close = [r for r in roots if r.side and abs(abs(r.value) - 1) <= _LAST_DIGITS]
+            if close:
+                notes.append(
+                    f"The mode at z = {format_complex(close[0].value)} is within 1e-9 of the unit "
+                    "circle but not on it: the verdict hangs on the last digits."
+                )
+        return notes + self._left_out
+
+    def __repr__(self) -> str:
+        from flowsim.views.text import analysis_text
+
+        return analysis_text(self).plain

@@ -1,0 +1,74 @@
+"""The node equations of a diagram, and the H(z) that solves them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.elimination import schur_complement
+from flowsim.algebra.polynomial import ONE, ZERO, Polynomial
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.errors import FlowsimError
+from flowsim.model.netlist import Netlist
+from flowsim.model.primitives import Filtered, Primitive, Weighted
+
+
+def row(name: str, node: Primitive) -> dict[str, Polynomial]:
+    """The polynomial in 1/z that multiplies each signal in the node's equation, which sums to 0."""
+    if isinstance(node, Filtered):
+        own, fed = node.ratio.a, {node.inputs[0]: poly.delayed(node.ratio.b, node.ratio.delay)}
+    elif isinstance(node, Weighted):
+        own, fed = ONE, {x: poly.polynomial([weight]) for x, weight in node.feedthrough.items()}
+    else:
+        own, fed = ONE, {}
+    return {x: -p for x, p in fed.items()} | {name: own - fed.get(name, ZERO)}
+
+
+def _matrix(nodes: Mapping[str, Primitive], index: Mapping[str, int]) -> dict[tuple[int, int], Polynomial]:
+    return {
+        (i, index[other]): p
+        for name, i in index.items()
+        for other, p in row(name, nodes[name]).items()
+        if other in index
+    }
+
+
+def determinant(netlist: Netlist, names: Sequence[str]) -> Polynomial:
+    """The characteristic polynomial of these signals, with all the others held at zero."""
+    index = {name: i for i, name in enumerate(names)}
+    return poly.unit(schur_complement(_matrix(netlist.nodes, index), len(index), ONE)[1])
+
+
+def block_factors(netlist: Netlist, names: Sequence[str]) -> list[Polynomial]:
+    ratios = [node.ratio for name in names if isinstance(node := netlist.nodes[name], Filtered)]
+    return [part for r in ratios for part in (*r.numerator_parts(), *r.denominator_parts())]
+
+
+def path_ratio(netlist: Netlist, start: str, end: str) -> Ratio:
+    """From a disturbance added to `start`, to `end`. Its denominator has every mode on the way."""
+    path = netlist.between(start, end)
+    if not path:
+        return Ratio(ZERO)
+    index = {name: i for i, name in enumerate(path)}
+    matrix, size, first = _matrix(netlist.nodes, index), len(path), netlist.nodes[start]
+    matrix[index[start], size] = -(first.ratio.a if isinstance(first, Filtered) else ONE)
+    matrix[size, index[end]] = ONE
+    rest, below = schur_complement(matrix, size, ONE)
+    return Ratio.of(rest.get((size, size), ZERO), below, hints=block_factors(netlist, path))
+
+
+def as_transfer(ratio: Ratio, netlist: Netlist) -> TransferFunction:
+    """What cancels in a diagram is the analysis's to report, so H(z) does not remember it."""
+    return TransferFunction(replace(ratio.reduced(), removed=()), netlist.scope.dt, reduced=True)
+
+
+def endpoints(netlist: Netlist, input: str | None, output: str | None) -> tuple[str, str]:
+    for given, declared, kind in ((input, netlist.inputs, "input"), (output, netlist.outputs, "output")):
+        if given is None and not declared:
+            raise FlowsimError(f"the diagram has no {kind}.", "Declare one, or name a signal.")
+    return (
+        netlist.inputs[0] if input is None else netlist.signal(input),
+        netlist.outputs[0] if output is None else netlist.signal(output),
+    )

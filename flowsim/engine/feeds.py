@@ -1,0 +1,107 @@
+"""What drives a run: the caller's arrays, numbers and sources, and the diagram's own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from flowsim import _kernels
+from flowsim.algebra.expression import Expression
+from flowsim.algebra.numbers import format_number, is_number
+from flowsim.algebra.polynomial import Floats
+from flowsim.errors import FlowsimError, located, unknown
+from flowsim.model.netlist import Netlist
+from flowsim.model.primitives import Driven
+from flowsim.signals.columns import Signal
+from flowsim.signals.sources import Source, Stream, as_source, check_rate
+
+_SCANNED = 1 << 16
+
+
+class Feeds:
+    """A stream for each driven signal. A source keeps its place from one call to the next."""
+
+    def __init__(self, netlist: Netlist) -> None:
+        self.netlist = netlist
+        self.defaults = {n: p.source for n, p in netlist.nodes.items() if isinstance(p, Driven)}
+        self._open: dict[str, tuple[Source, Stream]] = {}
+
+    def streams(self, inputs: Any, time: int) -> tuple[dict[str, Stream], dict[str, int]]:
+        """The streams for a call that starts at `time`, and the length of each array given."""
+        given = self._by_name(inputs)
+        streams, lengths = {}, {}
+        for name, default in self.defaults.items():
+            value = given.get(name, default)
+            if value is None:
+                streams[name] = _SILENCE
+            elif isinstance(value, Source | Expression) or is_number(value):
+                with located(self.netlist.places.get(name), f"input `{name}`"):
+                    streams[name] = self._stream(name, as_source(value))
+            else:
+                values = self._array(name, value)
+                streams[name], lengths[name] = _array_stream(values, time), len(values)
+        return streams, lengths
+
+    def _by_name(self, inputs: Any) -> Mapping[str, Any]:
+        names = self.netlist.inputs
+        if inputs is None:
+            return {}
+        if not isinstance(inputs, Mapping):
+            if not names:
+                raise FlowsimError("the diagram has no input to feed.", "Declare one.")
+            return {names[0]: inputs}
+        for name in inputs:
+            if name not in names:
+                raise unknown("input", name, names)
+        return inputs
+
+    def _stream(self, name: str, source: Source) -> Stream:
+        old = self._open.get(name)
+        if old is None or (old[0] is not source and old[0].text() != source.text()):
+            self._open[name] = source, source.stream(self.netlist.scope, name)
+        return self._open[name][1]
+
+    def _array(self, name: str, value: Any) -> np.ndarray:
+        if isinstance(value, Signal):
+            check_rate(f"input `{name}`", value.fs, self.netlist.scope.dt)
+            value = value.values
+        if np.ma.is_masked(value):
+            index = int(np.argmax(np.ma.getmaskarray(value)))
+            raise FlowsimError(f"input `{name}` is masked at index {index}.", "Fill the gap.")
+        try:
+            values = np.asarray(value)
+            values = values.astype(float) if values.dtype == object else values
+        except (TypeError, ValueError, OverflowError):
+            values = np.asarray("")
+        if values.dtype.kind == "c":
+            raise FlowsimError(f"input `{name}` is complex.", "Run its two parts separately.")
+        if values.dtype.kind not in "biuf" or values.ndim == 0:
+            fix = "Read a file with `fl.read_signal`." if isinstance(value, str) else ""
+            raise FlowsimError(f"input `{name}` must be an array, a number or a source.", fix)
+        if sum(size != 1 for size in values.shape) > 1:
+            raise FlowsimError(
+                f"input `{name}` has the shape {values.shape}, and a signal has one dimension.",
+                "Give several inputs as a mapping from their names.",
+            )
+        values = values.reshape(-1)
+        for start in range(0, len(values), _SCANNED):
+            if (at := _kernels.first_nonfinite(_doubles(values[start : start + _SCANNED]))) >= 0:
+                shown = format_number(float(values[start + at])).replace("nan", "NaN")
+                raise FlowsimError(
+                    f"input `{name}` is {shown} at index {start + at}.", "Fill or remove it."
+                )
+        return values
+
+
+def _doubles(values: np.ndarray) -> Floats:
+    doubles = np.ascontiguousarray(values, dtype=np.float64)
+    return doubles if doubles.flags.aligned else doubles.copy()
+
+
+def _array_stream(values: np.ndarray, time: int) -> Stream:
+    return Stream(lambda start, count: _doubles(values[start - time : start - time + count]))
+
+
+_SILENCE = Stream(lambda start, count: np.zeros(count))

@@ -1,0 +1,164 @@
+"""The parts that a diagram is run in. Each is a recipe for one stage of the kernels."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import networkx as nx
+import numpy as np
+
+from flowsim import _kernels
+from flowsim.algebra.polynomial import Floats
+from flowsim.engine.operations import Combination, Lag, Operation, Taps
+from flowsim.model.netlist import signal_graph
+
+STRIDE = _kernels.SAMPLES_PER_STRIDE
+
+_LINE = np.dtype([(field, np.int64) for field in ("source", "start", "length", "position", "taps")])
+_TERM = np.dtype([("slot", np.int64), ("weight", np.float64)])
+
+
+@dataclass(frozen=True, eq=False)
+class Part(ABC):
+    """It reads some signals and writes others."""
+
+    reads: tuple[str, ...]
+    writes: tuple[str, ...]
+
+    method: ClassVar[str]
+
+    @property
+    def signals(self) -> Sequence[str]:
+        """Those that it works out, numbered as its stage numbers an overflow."""
+        return self.writes
+
+    @abstractmethod
+    def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
+        """A stage at rest, on these wires."""
+
+
+@dataclass
+class Run:
+    """What the stages of one run share."""
+
+    chunk: int
+    rings: dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Combined(Part):
+    weights: tuple[float, ...]
+    method = "vector sum"
+
+    def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
+        return _kernels.Combine(reads, writes, np.array([*self.weights, 0.0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Delayed(Part):
+    """A delay, or one of the two ends of a delay that closes a loop."""
+
+    name: str
+    samples: int
+    method = "ring buffer"
+
+    def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
+        if self.name not in run.rings:
+            run.rings[self.name] = np.zeros(self.samples)
+        return _kernels.Ring(reads, writes, run.rings[self.name])
+
+
+@dataclass(frozen=True, eq=False)
+class Convolved(Part):
+    taps: Floats
+    method = "vector convolution"
+
+    def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
+        return _kernels.Convolve(reads, writes, self.taps, np.zeros(len(self.taps) + run.chunk))
+
+
+@dataclass(frozen=True, eq=False)
+class Stepped(Part):
+    """Any operations, a sample at a time."""
+
+    operations: Mapping[str, Operation]
+    method = "sample by sample"
+
+    def of_kind(self, kind: type[Any]) -> dict[str, Any]:
+        return {name: op for name, op in self.operations.items() if isinstance(op, kind)}
+
+    @cached_property
+    def sums(self) -> dict[str, Combination]:
+        """In an order in which each can be worked out."""
+        sums = self.of_kind(Combination)
+        graph = signal_graph({name: op.inputs for name, op in sums.items()})
+        return {name: sums[name] for name in nx.topological_sort(graph) if name in sums}
+
+    @cached_property
+    def signals(self) -> Sequence[str]:
+        return [*self.reads, *self.of_kind(Lag), *self.of_kind(Taps), *self.sums]
+
+    @cached_property
+    def _tables(self) -> tuple[Any, ...]:
+        slots = {name: i for i, name in enumerate(self.signals)}
+        delays, tapped, taps, size = [], [], [np.zeros(0)], 0
+        for lag in self.of_kind(Lag).values():
+            delays.append((slots[lag.inputs[0]], size, lag.samples, 0, 0))
+            size += lag.samples
+        for line in self.of_kind(Taps).values():
+            tapped.append((slots[line.inputs[0]], size, len(line.taps), 0, sum(map(len, taps))))
+            taps.append(line.taps)
+            size += 2 * len(line.taps)
+        sums = self.sums.values()
+        terms = [(slots[i], w) for op in sums for i, w in zip(op.inputs, op.weights, strict=True)]
+        return (
+            np.array([slots[name] for name in self.writes], dtype=np.int64),
+            np.array(delays, dtype=_LINE),
+            np.array(tapped, dtype=_LINE),
+            np.concatenate(taps),
+            np.cumsum([len(op.inputs) for op in sums], dtype=np.int64),
+            np.array(terms, dtype=_TERM),
+            size,
+        )
+
+    def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
+        outputs, delays, tapped, taps, ends, terms, size = self._tables
+        lines = delays.copy(), tapped.copy()
+        state = np.zeros(len(self.signals) + 1), np.zeros(size + 1)
+        return _kernels.Literal(reads, writes, outputs, *lines, taps, ends, terms, *state)
+
+
+@dataclass(frozen=True, eq=False)
+class Strided(Part):
+    """A small linear system, STRIDE samples at a time. `matrices` are as the kernel takes them."""
+
+    stepped: Stepped
+    matrices: tuple[int, Floats, Floats, Floats, Floats]
+    method = f"matrix product, {STRIDE} samples at a time"
+
+    @property
+    def signals(self) -> Sequence[str]:
+        return self.stepped.signals
+
+    def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
+        trace = aligned((run.chunk // STRIDE + 2, row_width(self.matrices[0])))
+        edge = np.zeros((2 * len(reads) + len(writes) + 1, STRIDE))
+        literal = self.stepped.stage(reads, writes, run)
+        return _kernels.Strided(reads, writes, literal, self.matrices, trace, edge)
+
+
+def row_width(states: int) -> int:
+    """States are stored in whole vectors of four."""
+    return max(-(-states // 4), 1) * 4
+
+
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """Zeros that start on a cache line."""
+    size = int(np.prod(shape))
+    room = np.zeros(size + 8)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + size].reshape(shape)

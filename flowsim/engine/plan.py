@@ -1,0 +1,204 @@
+"""Choosing how each part of a diagram is run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+
+from flowsim import _kernels
+from flowsim.engine.operations import Combination, Lag, Operation, Taps, signal_of
+from flowsim.engine.parts import (
+    STRIDE,
+    Combined,
+    Convolved,
+    Delayed,
+    Part,
+    Run,
+    Stepped,
+    aligned,
+)
+from flowsim.engine.striding import strided
+from flowsim.model.netlist import loops, signal_graph
+
+_CHUNK = 1024
+"""Samples that each stage takes at once: a few wires of them fit in the first cache."""
+_LONG_DELAY = 2 * STRIDE
+"""From here a delay opens the loop that it is in, and the loop runs a delay's length at a time."""
+_MOST_STATES = 64
+_MOST_JOINED_STATES = 24
+_MOST_JOINED_WIRES = 24
+_MOST_JOINED_UNITS = 400
+
+_Unit = list[str]
+"""One operation, or all those of a loop."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`external` are the signals that lie in the caller's arrays: those fed, then those recorded."""
+
+    parts: Sequence[Part]
+    external: tuple[str, ...]
+    chunk: int
+
+    @cached_property
+    def _wiring(self) -> tuple[list[tuple[np.ndarray, np.ndarray]], int]:
+        """The wires of each part, and how many scratch rows they take. A row is used again."""
+        wires = {name: i for i, name in enumerate(self.external)}
+        last = {name: i for i, part in enumerate(self.parts) for name in (*part.writes, *part.reads)}
+        free: list[int] = []
+        rows, wiring = 0, []
+        for i, part in enumerate(self.parts):
+            for name in part.writes:
+                if name not in wires:
+                    rows += not free
+                    wires[name] = free.pop() if free else len(self.external) + rows - 1
+            reads, writes = ([wires[n] for n in names] for names in (part.reads, part.writes))
+            wiring.append((np.array(reads, dtype=np.int64), np.array(writes, dtype=np.int64)))
+            done = {wires[name] for name in (*part.reads, *part.writes) if last[name] == i}
+            free += sorted(wire for wire in done if wire >= len(self.external))
+        return wiring, rows
+
+    @cached_property
+    def effort(self) -> int:
+        """Roughly, the operations in a sample."""
+        taps = sum(len(part.taps) for part in self.parts if isinstance(part, Convolved))
+        for part in self.parts:
+            if isinstance(part, Stepped):
+                taps += sum(len(op.taps) for op in part.of_kind(Taps).values())
+        return 1 + sum(len(part.signals) for part in self.parts) + taps // 8
+
+    def start(self) -> _kernels.Runner:
+        wiring, rows = self._wiring
+        run = Run(self.chunk, {})
+        stages = tuple(p.stage(*wires, run) for p, wires in zip(self.parts, wiring, strict=True))
+        return _kernels.Runner(stages, len(self.external), aligned((rows, self.chunk)))
+
+    def describe(self) -> list[tuple[str, list[str]]]:
+        """Each method in use, with the signals that it works out."""
+        found: dict[str, dict[str, None]] = {}
+        for part in self.parts:
+            made = (signal_of(name) for name in part.signals if name not in part.reads)
+            found.setdefault(part.method, {}).update(dict.fromkeys(made))
+        return [(method, list(signals)) for method, signals in found.items() if signals]
+
+
+def literal_plan(ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str]) -> Plan:
+    return Plan([Stepped(tuple(fed), tuple(kept), ops)], (*fed, *kept), _CHUNK)
+
+
+def vectorised_plan(ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str]) -> Plan:
+    looped = [name for loop in loops(_graph(ops, {})) for name in loop]
+    lags = {name: op for name in looped if isinstance(op := ops[name], Lag)}
+    opened = {name: lag for name, lag in lags.items() if lag.samples >= _LONG_DELAY}
+    chunk = min([_CHUNK, *(lag.samples // STRIDE * STRIDE for lag in opened.values())])
+    parts: list[Part] = [Delayed((), (name,), name, lag.samples) for name, lag in opened.items()]
+    needed = {*kept, *(lag.inputs[0] for lag in opened.values())}
+    parts += _Grouping(ops, _graph(ops, opened), needed).parts({*fed, *opened})
+    parts += [Delayed(lag.inputs, (), name, lag.samples) for name, lag in opened.items()]
+    return Plan(parts, (*fed, *kept), chunk)
+
+
+def _graph(ops: Mapping[str, Operation], opened: Mapping[str, Lag]) -> nx.DiGraph:
+    return signal_graph({name: () if name in opened else op.inputs for name, op in ops.items()})
+
+
+class _Group:
+    """Consecutive units, and what it would cost to run them as one matrix product."""
+
+    def __init__(self, grouping: _Grouping) -> None:
+        self.grouping = grouping
+        self.members: dict[str, None] = {}
+        self.reads: dict[str, None] = {}
+        self.readers_outside: dict[str, int] = {}
+        self.states = 0.0
+
+    def add(self, unit: _Unit) -> _Group:
+        ops, graph = self.grouping.ops, self.grouping.graph
+        for name in unit:
+            self.members[name] = None
+            if readers := len(graph.succ[name]) + (name in self.grouping.needed):
+                self.readers_outside[name] = readers
+            op = ops[name]
+            self.states += op.samples if isinstance(op, Lag) else np.inf if isinstance(op, Taps) else 0
+        for source in (source for name in unit for source in graph.pred[name]):
+            if source not in self.members:
+                self.reads[source] = None
+            elif self.readers_outside[source] == 1:
+                del self.readers_outside[source]
+            else:
+                self.readers_outside[source] -= 1
+        return self
+
+    @property
+    def cost(self) -> float:
+        """In vector multiply-adds a stride."""
+        n, m, p = self.states, len(self.reads), len(self.readers_outside)
+        return 40 * m * p + 4 * n * (m + p) + n * n / 4 + 16 * (m + p) + 16
+
+    def stepped(self) -> Stepped:
+        ops = {name: self.grouping.ops[name] for name in self.members}
+        return Stepped(tuple(self.reads), tuple(self.readers_outside), ops)
+
+
+class _Grouping:
+    def __init__(self, ops: Mapping[str, Operation], graph: nx.DiGraph, needed: set[str]) -> None:
+        self.ops, self.graph, self.needed = ops, graph, needed
+
+    def parts(self, given: set[str]) -> Iterator[Part]:
+        """Join each run of units whose one matrix product is cheaper than the units apart."""
+        units = [unit for unit in self._units() if unit[0] not in given]
+        costs = [self._cost_alone(unit) for unit in units]
+        start = 0
+        while start < len(units):
+            end = self._best_end(units, costs, start)
+            joined = None
+            if end > start + 1:
+                names = [name for unit in units[start:end] for name in unit]
+                joined = strided(_Group(self).add(names).stepped())
+            yield from [joined] if joined else map(self._alone, units[start:end])
+            start = end
+
+    def _units(self) -> Iterator[_Unit]:
+        """Each after those that it reads, depth first, so that a chain stays together."""
+        rank = {name: i for i, name in enumerate(self.graph)}
+        upstream = nx.condensation(self.graph).reverse(copy=True)
+        upstream.add_edges_from([(-1, unit) for unit, count in upstream.in_degree if not count])
+        for unit in nx.dfs_postorder_nodes(upstream, -1) if rank else ():
+            if unit >= 0:
+                yield sorted(upstream.nodes[unit]["members"], key=rank.__getitem__)
+
+    def _is_loop(self, unit: _Unit) -> bool:
+        return len(unit) > 1 or self.graph.has_edge(unit[0], unit[0])
+
+    def _cost_alone(self, unit: _Unit) -> float:
+        if self._is_loop(unit):
+            return _Group(self).add(unit).cost
+        return 8 + 4 * len(self.ops[unit[0]].inputs)
+
+    def _best_end(self, units: list[_Unit], costs: list[float], start: int) -> int:
+        group, apart, best = _Group(self), 0.0, (0.0, start + 1)
+        for end in range(start, min(start + _MOST_JOINED_UNITS, len(units))):
+            group.add(units[end])
+            wires = len(group.reads) + len(group.readers_outside)
+            if group.states > _MOST_JOINED_STATES or wires > _MOST_JOINED_WIRES:
+                break
+            apart += costs[end]
+            best = max(best, (apart - group.cost, end + 1))
+        return best[1]
+
+    def _alone(self, unit: _Unit) -> Part:
+        name, op = unit[0], self.ops[unit[0]]
+        if self._is_loop(unit):
+            group = _Group(self).add(unit)
+            stepped = group.stepped()
+            return (strided(stepped) if group.states <= _MOST_STATES else None) or stepped
+        if isinstance(op, Combination):
+            return Combined(op.inputs, (name,), op.weights)
+        if isinstance(op, Lag):
+            return Delayed(op.inputs, (name,), name, op.samples)
+        return Convolved(op.inputs, (name,), op.taps)

@@ -1,0 +1,173 @@
+"""Running a diagram, whole or chunk by chunk."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from flowsim import limits
+from flowsim.algebra.numbers import format_number, whole
+from flowsim.engine.feeds import Feeds
+from flowsim.engine.operations import Operation, operations, signal_of
+from flowsim.engine.plan import Plan, literal_plan, vectorised_plan
+from flowsim.engine.result import Result
+from flowsim.errors import FlowsimError, LimitError, unknown, warn
+from flowsim.model.composition import as_diagram
+from flowsim.model.diagram import Diagram
+from flowsim.model.names import owner
+from flowsim.model.netlist import Netlist
+from flowsim.model.primitives import Filtered
+from flowsim.signals.sources import Stream
+
+ENGINES = {"auto": vectorised_plan, "literal": literal_plan}
+
+_SHORTEST_DEFAULT = 1000
+_BATCH = 1 << 14
+"""Samples between returns to Python, where sources are read and Ctrl-C is noticed."""
+_BATCH_EFFORT = 1 << 26
+
+_OPERATIONS: WeakKeyDictionary[Netlist, dict[str, Operation]] = WeakKeyDictionary()
+_PLANS: WeakKeyDictionary[Netlist, dict[tuple[str, ...], Plan]] = WeakKeyDictionary()
+
+
+def simulate(
+    diagram: Diagram,
+    inputs: Any = None,
+    n: int | None = None,
+    record: Iterable[str] | str | None = None,
+    engine: str = "auto",
+) -> Result:
+    """Run a diagram from rest.
+
+    `inputs` is an array for the first input, or a mapping from names to arrays, numbers and
+    sources. Other inputs take their default stimulus, or else zero. `n` is the number of samples;
+    without it, that of the arrays or files, or enough to show the stimulus. `record` names the
+    signals to keep, in place of the outputs; "all" keeps every one.
+    """
+    return Simulator(diagram, engine, record).process(inputs, n)
+
+
+class Simulator:
+    """Runs a diagram chunk by chunk. However a signal is cut, the samples are the same."""
+
+    def __init__(
+        self,
+        diagram: Diagram | Netlist,
+        engine: str = "auto",
+        record: Iterable[str] | str | None = None,
+    ) -> None:
+        if engine not in ENGINES:
+            raise unknown("engine", engine, ENGINES)
+        self._netlist = diagram if isinstance(diagram, Netlist) else as_diagram(diagram).netlist()
+        self._feeds = Feeds(self._netlist)
+        self.recorded = _recorded(self._netlist, record)
+        self._kept = [name for name in self.recorded if name not in self._feeds.defaults]
+        self._plan = _plan(self._netlist, engine, list(self._feeds.defaults), self._kept)
+        self.reset()
+
+    def reset(self) -> None:
+        """Go back to rest, at time zero."""
+        self._runner = self._plan.start()
+        self.overflow: tuple[str, int] | None = None
+        """The first signal that overflowed, and the sample."""
+
+    @property
+    def plan(self) -> list[tuple[str, list[str]]]:
+        """Each method that the engine chose, with the signals that it works out."""
+        return [
+            (method, list(dict.fromkeys(map(owner, signals))))
+            for method, signals in self._plan.describe()
+        ]
+
+    def length(self, inputs: Any = None, n: int | None = None) -> int:
+        """How many samples `process` would give for these arguments."""
+        return self._length(*self._feeds.streams(inputs, self._runner.time), n)
+
+    def process(self, inputs: Any = None, n: int | None = None) -> Result:
+        """The next chunk. The arguments are those of `simulate`."""
+        start = self._runner.time
+        streams, lengths = self._feeds.streams(inputs, start)
+        count = self._length(streams, lengths, n)
+        recorded = self._room(count)
+        batch = max(min(_BATCH, _BATCH_EFFORT // self._plan.effort), 1)
+        for done in range(0, count, batch):
+            size = min(batch, count - done)
+            arrays = []
+            for name, stream in streams.items():
+                arrays.append(stream.read(start + done, size))
+                if name in recorded:
+                    recorded[name][done : done + size] = arrays[-1]
+            arrays += [recorded[name][done : done + size] for name in self._kept]
+            if self._runner.run(arrays, size) and self.overflow is None:
+                self._report_overflow()
+        netlist = self._netlist
+        return Result(recorded, start, count, netlist.scope.exact_dt, netlist.nodes.keys())
+
+    def _length(self, streams: Mapping[str, Stream], arrays: dict[str, int], n: Any) -> int:
+        time = self._runner.time
+        files = {name: s.length - time for name, s in streams.items() if s.length is not None}
+        lengths = arrays or files if time or n is not None else arrays | files
+        if len(set(lengths.values())) > 1 and (n is None or arrays):
+            shown = ", ".join(f"`{name}` has {size:,} samples" for name, size in lengths.items())
+            raise FlowsimError(f"the inputs differ in length: {shown}.", "Trim or pad them alike.")
+        if n is not None:
+            count = whole(n, "the number of samples")
+        elif lengths:
+            count = min(lengths.values())
+        else:
+            nodes = self._netlist.nodes.values()
+            memory = sum(node.ratio.order for node in nodes if isinstance(node, Filtered))
+            count = max(_SHORTEST_DEFAULT, 4 * memory, *(s.span for s in streams.values()))
+        for name, size in (arrays | files).items():
+            if size < count:
+                raise FlowsimError(
+                    f"input `{name}` has {size:,} samples, and the run needs {count:,}.",
+                    "Pad it, or make the run shorter.",
+                )
+        return count
+
+    def _room(self, count: int) -> dict[str, np.ndarray]:
+        try:
+            if count * max(len(self.recorded), 1) <= limits.RECORDED_SAMPLES:
+                return {name: np.empty(count) for name in self.recorded}
+        except MemoryError:
+            pass
+        raise LimitError(
+            f"{count:,} samples of {len(self.recorded)} signal(s) are too many to hold in memory.",
+            "Run it in chunks with a Simulator.",
+        )
+
+    def _report_overflow(self) -> None:
+        pairs = zip(self._runner.stages, self._plan.parts, strict=True)
+        stage, part = min((p for p in pairs if p[0].overflow_at >= 0), key=lambda p: p[0].overflow_at)
+        signal, sample = owner(signal_of(part.signals[stage.overflow_signal])), stage.overflow_at
+        self.overflow = signal, sample
+        dt = self._netlist.scope.exact_dt
+        time = "" if dt is None else f" (t = {format_number(sample * dt)} s)"
+        warn(
+            f"`{signal}` overflowed at sample {sample}{time}. The samples before it are kept, and "
+            "later ones may be inf or NaN. `analyze` shows any unstable mode."
+        )
+
+
+def _recorded(netlist: Netlist, record: Iterable[str] | str | None) -> tuple[str, ...]:
+    if record is None:
+        if not netlist.outputs:
+            raise FlowsimError("the diagram has no output.", "Declare one, or name one to record.")
+        return netlist.outputs
+    if isinstance(record, str):
+        record = netlist.signals if record == "all" and record not in netlist.nodes else [record]
+    return tuple(dict.fromkeys(map(netlist.signal, record)))
+
+
+def _plan(netlist: Netlist, engine: str, fed: list[str], kept: list[str]) -> Plan:
+    if netlist not in _OPERATIONS:
+        _OPERATIONS[netlist] = operations(netlist)
+    plans = _PLANS.setdefault(netlist, {})
+    key = (engine, *kept)
+    if key not in plans:
+        plans[key] = ENGINES[engine](_OPERATIONS[netlist], fed, kept)
+    return plans[key]

@@ -1,0 +1,1 @@
+"""The .flow reader and writer."""

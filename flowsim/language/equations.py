@@ -1,0 +1,241 @@
+"""A signal's equation, as blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from flowsim.algebra.expression import Expression, lift
+from flowsim.algebra.spelling import spell
+from flowsim.algebra.transfer_function import z
+from flowsim.errors import FlowsimError, Place, located
+from flowsim.language.syntax import Syntax
+from flowsim.language.values import Values, is_reference, is_source
+from flowsim.model.blocks import Block, Delay, Gain, Stimulus, Sum, System
+from flowsim.model.diagram import Placed
+from flowsim.signals.sources import Constant
+
+Factor = tuple[Expression, int]
+"""A factor, with 1 if it multiplies and -1 if it divides."""
+
+_MOST_REPEATS = 64
+
+
+def _terms(node: Syntax) -> list[tuple[Syntax, int]]:
+    if node.kind != "sum":
+        return [(node, 1)]
+    return [
+        (term, sign * inner)
+        for child, sign in zip(node.children, node.value, strict=True)
+        for term, inner in _terms(child)
+    ]
+
+
+def _rejoined(kind: str, parts: list[tuple[Syntax, int]], at: Syntax) -> Syntax:
+    children, signs = zip(*parts, strict=True)
+    return Syntax(kind, children, signs, at.start, at.end)
+
+
+def time_variable(index: Syntax) -> str | None:
+    """The `n` of `y[n]` or `y[n+1]`."""
+    term, sign = _terms(index.children[0])[0]
+    return str(term.value) if term.kind == "name" and sign > 0 else None
+
+
+class Equation:
+    """Builds the blocks of one signal. Those before the last are named `y.1`, `y.2`, ..."""
+
+    def __init__(self, name: str, values: Values, time: str | None = None) -> None:
+        self.name = name
+        self.values = values
+        self.times = (time,) if time else ("n", "k")
+        self.lead = 0
+        """The left side is y[n + lead], so everything on the right is delayed by that much."""
+        self.blocks: dict[str, Placed] = {}
+
+    def build(self, left: Syntax | None, right: Syntax) -> dict[str, Placed]:
+        if left is not None and left.kind == "index":
+            self.lead = self._whole_offset(left)
+        elif left is not None and not is_reference(left):
+            right = self._solved(left, right)
+        last = self._term(right)
+        if last not in self.blocks:
+            last = self._emit(Sum("+"), [last], self.values.place(right))
+        self.blocks[self.name] = self.blocks.pop(last)
+        return self.blocks
+
+    def _solved(self, left: Syntax, right: Syntax) -> Syntax:
+        """`a0*y[n] + rest = right`, solved for the latest sample of y."""
+
+        def own(term: Syntax) -> list[Syntax]:
+            factors = term.children if term.kind == "product" else (term,)
+            return [f for f in factors if f.kind == "index" and f.value == self.name]
+
+        terms = _terms(left)
+        found = [(self._whole_offset(i), term, sign, i) for term, sign in terms for i in own(term)]
+        latest = [entry for entry in found if entry[0] == max(f[0] for f in found)]
+        if len(latest) != 1:
+            raise self.values.error(
+                left,
+                f"the left side must hold the latest sample of `{self.name}` once.",
+                f"Write the equation as `{self.name}[n] = ...`.",
+            )
+        self.lead, leading, sign, index = latest[0]
+        moved = [(right, sign), *((t, -s * sign) for t, s in terms if t is not leading)]
+        total = _rejoined("sum", moved, right)
+        if leading is index:
+            return total
+        pairs = list(zip(leading.children, leading.value, strict=True))
+        factors = [(total, 1), *((f, -s) for f, s in pairs if f is not index)]
+        if (index, 1) not in pairs:
+            raise self._not_linear(leading)
+        return _rejoined("product", factors, left)
+
+    def _emit(
+        self, block: Block, inputs: Sequence[str], place: Place, label: str | None = None
+    ) -> str:
+        name = f"{self.name}.{len(self.blocks) + 1}"
+        self.blocks[name] = Placed(block, tuple(inputs), label, place)
+        return name
+
+    def _signal(self, node: Syntax) -> str:
+        place = self.values.place(node)
+        if is_reference(node):
+            return self._delayed(node.value, [], node)
+        if node.kind == "index":
+            return self._delayed(node.value, self._offset(node), node)
+        if is_source(node):
+            source = self._emit(Stimulus(self.values.single_source(node)), [], place)
+            return self._delayed(source, [], node)
+        if node.kind == "sum":
+            return self._sum(node)
+        if node.kind == "product":
+            return self._product(node)
+        if node.kind == "call":
+            self.values.check_function(node)
+        raise self._not_linear(node)
+
+    def _not_linear(self, node: Syntax) -> FlowsimError:
+        return self.values.error(
+            node,
+            f"`{self.values.quote(node)}` is not linear in its signals.",
+            "Signals can be added, and multiplied by constants and systems.",
+        )
+
+    def _offset(self, index: Syntax) -> list[Factor]:
+        """The terms that are added to n."""
+        terms = _terms(index.children[0])
+        timed = [t for t, sign in terms if t.kind == "name" and t.value in self.times and sign > 0]
+        if not timed:
+            raise self.values.error(
+                index,
+                f"the index of `{index.value}` must be {self.times[0]}, or {self.times[0]} "
+                "minus a number of samples.",
+                f"For example, `{index.value}[{self.times[0]}-1]`.",
+            )
+        return [(self.values.expression(t), sign) for t, sign in terms if t is not timed[0]]
+
+    def _whole_offset(self, index: Syntax) -> int:
+        offset = self._offset(index)
+        if any(term.op != "number" or term.value.denominator != 1 for term, _ in offset):
+            raise self.values.error(index, "on the left, an index is n plus a whole number.")
+        return sum(int(term.value) * sign for term, sign in offset)
+
+    def _delayed(self, signal: str, offset: list[Factor], node: Syntax) -> str:
+        place = self.values.place(node)
+        terms = [(term, -sign) for term, sign in offset] + [(lift(self.lead), 1)] * bool(self.lead)
+        if all(term.op == "number" for term, _ in terms):
+            samples = lift(sum(term.value * sign for term, sign in terms))
+            if samples.value == 0:
+                return signal
+        else:
+            samples = _joined("sum", terms, place)
+        with located(place):
+            return self._emit(Delay(samples), [signal], place)
+
+    def _constant(self, node: Syntax) -> str:
+        value, place = self.values.expression(node), self.values.place(node)
+        if value.is_system:
+            quoted = self.values.quote(node)
+            raise FlowsimError(
+                f"`{quoted}` is a system, and a signal is needed here.",
+                f"Apply it to a signal: `{quoted} * x`.",
+                place,
+            )
+        with located(place):
+            return self._delayed(self._emit(Stimulus(Constant(value)), [], place), [], node)
+
+    def _term(self, node: Syntax) -> str:
+        return self._signal(node) if self.values.is_signal(node) else self._constant(node)
+
+    def _sum(self, node: Syntax) -> str:
+        inputs = [self._term(child) for child in node.children]
+        signs = "".join("+-"[sign < 0] for sign in node.value)
+        return self._emit(Sum(signs), inputs, self.values.place(node))
+
+    def _product(self, node: Syntax) -> str:
+        varying = [i for i, child in enumerate(node.children) if self.values.is_signal(child)]
+        if len(varying) > 1 or node.value[varying[0]] < 0:
+            raise self._not_linear(node)
+        at = varying[0]
+        outwards = [*range(at + 1, len(node.children)), *reversed(range(at))]
+        signal = self._signal(node.children[at])
+        factors = [(self.values.expression(node.children[i]), node.value[i]) for i in outwards]
+        places = [self.values.place(node.children[i]) for i in outwards]
+        return self._applied(factors, places, signal)
+
+    def _applied(self, factors: list[Factor], places: list[Place], signal: str) -> str:
+        """Each named system is a block of its own, and each run of other factors is one block."""
+        pairs = zip(factors, places, strict=True)
+        for named, group in groupby(pairs, lambda pair: _names_a_system(pair[0][0])):
+            run = list(group)
+            if named:
+                for factor, place in run:
+                    signal = self._named(factor, place, signal)
+            else:
+                place = run[-1][1]
+                with located(place):
+                    block = _block(_joined("product", [f for f, _ in reversed(run)], place))
+                signal = self._emit(block, [signal], place)
+        return signal
+
+    def _named(self, factor: Factor, place: Place, signal: str) -> str:
+        system, sign = factor
+        parts = list(zip(system.operands, system.value, strict=True)) if system.op in ("sum", "product") else []
+        if sign > 0 and system.op == "product":
+            return self._applied(parts[::-1], [place] * len(parts), signal)
+        if sign > 0 and system.op == "sum":
+            branches = [self._applied([(term, 1)], [place], signal) for term, _ in parts]
+            return self._emit(Sum("".join("+-"[s < 0] for _, s in parts)), branches, place)
+        if sign > 0 and system.op == "power" and system.operands[1].op == "number":
+            base, times = system.operands[0], system.operands[1].value
+            if times in range(1, _MOST_REPEATS + 1):
+                return self._applied([(base, 1)] * int(times), [place] * int(times), signal)
+        whole = _joined("product", [factor], place)
+        label = None if system.op == "call" else spell(whole)
+        return self._emit(System(whole), [signal], place, label)
+
+
+def _names_a_system(factor: Expression) -> bool:
+    if factor.op == "call":
+        return bool(factor.value.function.__name__ == "ss")
+    return factor.is_system and (factor.op == "named" or any(map(_names_a_system, factor.operands)))
+
+
+def _joined(op: str, parts: list[Factor], place: Place) -> Expression:
+    if len(parts) == 1 and parts[0][1] > 0:
+        return parts[0][0]
+    if op == "product" and parts[0][1] < 0:
+        parts = sorted(parts, key=lambda part: -part[1])
+    operands, signs = zip(*parts, strict=True)
+    return Expression(op, operands, signs, place)  # type: ignore[arg-type]
+
+
+def _block(factor: Expression) -> Block:
+    if not factor.is_system:
+        return Gain(factor)
+    if factor.op == "power" and factor.operands[0].value is z:
+        exponent = factor.operands[1]
+        if exponent.op == "sum" and exponent.value == (-1,):
+            return Delay(exponent.operands[0])
+    return System(factor)

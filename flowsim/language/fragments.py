@@ -1,0 +1,57 @@
+"""Pieces of the model language that stand alone: a number, a source, a claim."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from flowsim.algebra.expression import Expression, parameter, scalar
+from flowsim.errors import FlowsimError
+from flowsim.language.syntax import Syntax, parse_statements
+from flowsim.language.tokens import Text
+from flowsim.language.values import Values, is_reference
+from flowsim.language.vocabulary import FUNCTIONS
+from flowsim.model.diagram import Diagram
+from flowsim.signals.sources import Source
+
+
+def _fragment(text: str, origin: str, diagram: Diagram | None = None) -> tuple[Syntax, Values]:
+    """One statement or expression, with the means to read it in the names of `diagram`."""
+    diagram = diagram or Diagram()
+    source = Text.of(text, origin)
+    trees = parse_statements(source, FUNCTIONS)
+    if len(trees) != 1:
+        raise FlowsimError(f"{origin} must be one expression, not {text!r}.")
+    known = {name: parameter(name) for name in diagram.parameters} | diagram.definitions
+    timed = diagram.sample_time is not None
+    return trees[0], Values(source, Path.cwd(), known, diagram.signals, timed)
+
+
+def _lone(text: str, origin: str, diagram: Diagram | None) -> tuple[Syntax, Values]:
+    tree, values = _fragment(text, origin, diagram)
+    if tree.kind != "lone":
+        raise values.error(tree, "an expression is needed here, not an equation.")
+    return tree.children[0], values
+
+
+def parse_number(text: str, origin: str) -> Expression:
+    tree, values = _lone(text, origin, None)
+    return scalar(values.expression(tree), origin)
+
+
+def parse_source(text: str, origin: str, diagram: Diagram) -> Source:
+    tree, values = _lone(text, origin, diagram)
+
+    def refused(node: Syntax) -> Source:
+        raise values.error(node, f"`{node.value}` is a signal of the model, not a source.")
+
+    return values.source(tree, refused)
+
+
+def parse_claim(text: str, diagram: Diagram) -> tuple[tuple[str, str] | None, Expression]:
+    """`expression`, `H(z) = expression` or `output/input = expression`: the pair, and the claim."""
+    tree, values = _fragment(text, "claim", diagram)
+    if tree.kind not in ("lone", "equation", "expect"):
+        raise values.error(tree, "a claim is an expression in z.")
+    *left, right = tree.children
+    pair = values.quotient(left[0]) if left and not is_reference(left[0]) else None
+    return pair, values.expression(right)

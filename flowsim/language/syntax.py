@@ -1,0 +1,213 @@
+"""The grammar: tokens to syntax trees."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+from lark import Lark, Token, Transformer, UnexpectedToken, v_args
+from lark.lexer import Lexer
+
+from flowsim import limits
+from flowsim.errors import FlowsimError, LimitError
+from flowsim.language.tokens import Text, statements
+
+_GRAMMAR = """
+statement: sum EQUALS sum                               -> equation
+         | (PARAM | INPUT | OUTPUT) declared (COMMA declared)* -> declaration
+         | EXPECT sum EQUALS sum                        -> expectation
+         | sum                                          -> lone
+declared: NAME (EQUALS sum)?
+?sum: product ((PLUS | MINUS) product)*
+?product: signed ((TIMES | OVER | IMPLIED) signed)*
+?signed: power | (PLUS | MINUS) signed
+?power: atom (POWER signed)?
+?atom: NUMBER                                           -> number
+     | STRING                                           -> string
+     | NAME                                             -> name
+     | NAME INDEX sum END_LIST                          -> index
+     | NAME CALL (argument (COMMA argument)* COMMA?)? CLOSE -> call
+     | OPEN sum CLOSE                                   -> group
+     | LIST (sum ((COMMA | SEMICOLON) sum)* (COMMA | SEMICOLON)?)? END_LIST -> items
+?argument: sum | NAME EQUALS sum                        -> keyword
+%declare NUMBER STRING NAME PARAM INPUT OUTPUT EXPECT PLUS MINUS TIMES OVER IMPLIED POWER
+%declare OPEN CALL CLOSE LIST INDEX END_LIST COMMA SEMICOLON EQUALS
+"""
+
+
+@dataclass(frozen=True, eq=False)
+class Syntax:
+    """A node of a tree. `start` and `end` are offsets in the text.
+
+    The value of a sum or product is the sign of each child: -1 subtracts or divides.
+    """
+
+    kind: str
+    children: tuple[Syntax, ...]
+    value: Any
+    start: int
+    end: int
+    bracketed: bool = False
+
+    def __post_init__(self) -> None:
+        vars(self)["depth"] = 1 + max((vars(c)["depth"] for c in self.children), default=0)
+        if vars(self)["depth"] > 2 * limits.NESTING + 10:
+            raise _Refused(self.start, "this expression is nested too deeply.", "Name its parts.")
+
+    def walk(self) -> Iterator[Syntax]:
+        stack = [self]
+        while stack:
+            node = stack.pop()
+            yield node
+            stack.extend(reversed(node.children))
+
+
+class _Refused(Exception):
+    """An offset, a message and a fix."""
+
+
+def _span(part: Syntax | Token) -> tuple[int, int]:
+    if isinstance(part, Syntax):
+        return part.start, part.end
+    return part.start_pos or 0, part.end_pos or 0
+
+
+def _node(kind: str, parts: tuple[Any, ...], value: Any = None) -> Syntax:
+    children = tuple(part for part in parts if isinstance(part, Syntax))
+    return Syntax(kind, children, value, _span(parts[0])[0], _span(parts[-1])[1])
+
+
+@v_args(inline=True)
+class _Trees(Transformer[Token, Syntax]):
+    def equation(self, *parts: Any) -> Syntax:
+        return _node("equation", parts)
+
+    def expectation(self, *parts: Any) -> Syntax:
+        return _node("expect", parts)
+
+    def lone(self, *parts: Any) -> Syntax:
+        return _node("lone", parts)
+
+    def declaration(self, *parts: Any) -> Syntax:
+        return _node(str(parts[0]), parts)
+
+    def declared(self, *parts: Any) -> Syntax:
+        return _node("declared", parts, str(parts[0]))
+
+    def keyword(self, *parts: Any) -> Syntax:
+        return _node("keyword", parts, str(parts[0]))
+
+    def number(self, token: Token) -> Syntax:
+        return _node("number", (token,), str(token))
+
+    def string(self, token: Token) -> Syntax:
+        return _node("string", (token,), token[1:-1])
+
+    def name(self, token: Token) -> Syntax:
+        return _node("name", (token,), str(token))
+
+    def index(self, *parts: Any) -> Syntax:
+        return _node("index", parts, str(parts[0]))
+
+    def call(self, *parts: Any) -> Syntax:
+        return _node("call", parts, str(parts[0]))
+
+    def group(self, opening: Token, inner: Syntax, closing: Token) -> Syntax:
+        return replace(inner, bracketed=True, start=_span(opening)[0], end=_span(closing)[1])
+
+    def sum(self, *parts: Any) -> Syntax:
+        return _node("sum", parts, (1, *(1 if m.type == "PLUS" else -1 for m in parts[1::2])))
+
+    def signed(self, mark: Token, operand: Syntax) -> Syntax:
+        return operand if mark.type == "PLUS" else _node("sum", (mark, operand), (-1,))
+
+    def power(self, *parts: Any) -> Syntax:
+        return _node("power", parts)
+
+    def product(self, *parts: Any) -> Syntax:
+        for i in range(1, len(parts), 2):
+            if parts[i].type == "IMPLIED":
+                _check_implied(parts[i - 1], parts[i], i > 1 and parts[i - 2].type == "OVER")
+        return _node("product", parts, (1, *(-1 if m.type == "OVER" else 1 for m in parts[1::2])))
+
+    def items(self, *parts: Any) -> Syntax:
+        rows: list[list[Syntax]] = [[]]
+        for part in parts:
+            if isinstance(part, Syntax):
+                rows[-1].append(part)
+            elif part.type == "SEMICOLON":
+                rows.append([])
+        if len(rows) == 1:
+            return _node("list", parts)
+        return _node("list", (parts[0], *(_node("list", tuple(r)) for r in rows if r), parts[-1]))
+
+
+def _check_implied(before: Syntax, mark: Token, divides: bool) -> None:
+    if divides:
+        raise _Refused(
+            mark.start_pos,
+            "a product without `*` after `/` is ambiguous.",
+            "Put the whole denominator in brackets, as in `1/(2z)`, or write `*`.",
+        )
+    while before.kind == "sum" and not before.bracketed:
+        before = before.children[0]
+    if before.kind == "power" and not before.bracketed:
+        exponent = before.children[1]
+        while exponent.kind == "sum" and not exponent.bracketed:
+            exponent = exponent.children[0]
+        if not exponent.bracketed:
+            raise _Refused(
+                mark.start_pos,
+                "a product without `*` after an exponent is ambiguous.",
+                "Write `*`, as in `z^-1 * x`, or put the exponent in brackets.",
+            )
+
+
+class _Prepared(Lexer):
+    def __init__(self, configuration: object) -> None:
+        pass
+
+    def lex(self, tokens: list[Token]) -> Iterator[Token]:  # type: ignore[override]
+        return iter(tokens)
+
+
+@cache
+def _parser() -> Lark:
+    return Lark(_GRAMMAR, parser="lalr", lexer=_Prepared, start="statement", transformer=_Trees())
+
+
+def parse_statements(source: Text, functions: Container[str]) -> list[Syntax]:
+    trees: list[Any] = []
+    for tokens in statements(source, functions):
+        try:
+            trees.append(_parser().parse(tokens))  # type: ignore[arg-type]
+        except UnexpectedToken as error:
+            raise _unexpected(error.token, tokens, source) from None
+        except _Refused as refusal:
+            offset, message, fix = refusal.args
+            kind = LimitError if "deeply" in message else FlowsimError
+            raise kind(message, fix, source.place(offset)) from None
+    return trees
+
+
+def _unexpected(token: Token, tokens: list[Token], source: Text) -> FlowsimError:
+    if token.type == "$END":
+        return FlowsimError(
+            f"the line ends after `{tokens[-1]}`, where more is needed.",
+            "To continue on the next line, open a bracket.",
+            source.place(tokens[-1].end_pos),
+        )
+    at = next(i for i, other in enumerate(tokens) if other is token)
+    kinds = [other.type for other in tokens[max(at - 1, 0) : at + 2]]
+    fixes = {
+        "EQUALS": "A line holds one equation, with one `=`.",
+        "NUMBER": "Write `*` to multiply by a number.",
+        "IMPLIED": "Separate names with commas.",
+    }
+    fix = fixes.get(token.type, "")
+    if kinds == ["NUMBER", "COMMA", "NUMBER"]:
+        fix = f"Write a decimal with a point: `{tokens[at - 1]}.{tokens[at + 1]}`."
+    shown = token or tokens[at + 1]
+    return FlowsimError(f"`{shown}` is not expected here.", fix, source.place(token.start_pos))

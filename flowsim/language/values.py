@@ -1,0 +1,275 @@
+"""Syntax to values: the constants, systems and sources of a model."""
+
+from __future__ import annotations
+
+import inspect
+import operator
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from decimal import Decimal, InvalidOperation
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from flowsim import limits
+from flowsim.algebra import elementary, systems
+from flowsim.algebra.expression import DT, FS, Expression, lift, pi, s
+from flowsim.algebra.numbers import exact, whole
+from flowsim.algebra.transfer_function import z
+from flowsim.errors import FlowsimError, LimitError, Place, located, unknown
+from flowsim.language.syntax import Syntax
+from flowsim.language.tokens import Text
+from flowsim.language.vocabulary import DISCRETISERS, FUNCTIONS, SOURCES, SYSTEMS
+from flowsim.signals.columns import read_signal
+from flowsim.signals.sources import Constant, File, Source
+
+_BUILT_IN = {"z": lift(z), "dt": DT, "fs": FS, "pi": pi}
+_WHEN_UNDEFINED = {"j": lift(1j), "i": lift(1j), "true": lift(True), "false": lift(False)}
+
+
+def is_reference(node: Syntax) -> bool:
+    """A name, or `H(z)`, which means the same."""
+    if node.kind == "call" and node.value not in FUNCTIONS and len(node.children) == 1:
+        return node.children[0].kind == "name" and node.children[0].value == "z"
+    return node.kind == "name"
+
+
+def is_source(node: Syntax) -> bool:
+    return node.kind == "call" and node.value in SOURCES
+
+
+class Values:
+    """Reads what is not a signal. `known` holds the model's parameters, constants and systems."""
+
+    def __init__(
+        self,
+        source: Text,
+        folder: Path,
+        known: Mapping[str, Expression],
+        signals: Collection[str],
+        timed: bool,
+    ) -> None:
+        self.text = source
+        self.folder = folder
+        self.known = known
+        self.signals = signals
+        self.timed = timed
+        self.paths: list[tuple[int, int, Path]] = []
+        """Where the text names a file, and which."""
+
+    def place(self, node: Syntax) -> Place:
+        return self.text.place(node.start)
+
+    def error(self, node: Syntax, message: str, fix: str = "") -> FlowsimError:
+        return FlowsimError(message, fix, self.place(node))
+
+    def quote(self, node: Syntax) -> str:
+        words = " ".join(self.text.text[node.start : node.end].split())
+        return words if len(words) <= 50 else f"{words[:47]}..."
+
+    def expression(self, node: Syntax, laplace: bool = False) -> Expression:
+        place = self.place(node)
+        if is_reference(node):
+            return self._named(node, laplace)
+        if node.kind == "index":
+            raise self._misplaced_signal(node)
+        if node.kind == "call":
+            with located(place):
+                return replace(self._called(node, laplace), place=place)
+        if node.kind == "number":
+            return _number(node.value, place)
+        if node.kind == "string":
+            return Expression("literal", value=node.value, place=place)
+        operands = tuple([self.expression(child, laplace) for child in node.children])
+        if node.kind == "product" and sum(o.unnamed().op == "list" for o in operands) == 1:
+            return _scaled_list(operands, node.value, place)
+        return Expression(node.kind, operands, node.value, place)  # type: ignore[arg-type]
+
+    def source(self, node: Syntax, named: Callable[[Syntax], Source]) -> Source:
+        """A source, a constant, or a sum of multiples of them. `named` reads a signal's name."""
+        if is_source(node):
+            return self.single_source(node)
+        if is_reference(node) and node.value in self.signals:
+            return named(node)
+        varying = [self.is_signal(child) for child in node.children]
+        if node.kind == "sum" and any(varying):
+            parts = [self.source(child, named) for child in node.children]
+            signed = (p if sign > 0 else -p for p, sign in zip(parts, node.value, strict=True))
+            return reduce(operator.add, signed)
+        with located(self.place(node)):
+            if node.kind == "product" and sum(varying) == 1 and node.value[varying.index(True)] > 0:
+                total = self.source(node.children[varying.index(True)], named)
+                for child, sign, varies in zip(node.children, node.value, varying, strict=True):
+                    if not varies:
+                        factor = self.expression(child)
+                        total = total * factor if sign > 0 else total / factor
+                return total
+            if self.is_signal(node):
+                raise FlowsimError(
+                    "an input's default is a source, or a sum of multiples of sources.",
+                    "To filter or combine signals, give them an equation of their own.",
+                )
+            return Constant(self.expression(node))
+
+    def single_source(self, node: Syntax) -> Source:
+        with located(self.place(node)):
+            if node.value == "file":
+                return File(*self._file(node))
+            args, kwargs = self._arguments(node, SOURCES[node.value])
+            source: Source = SOURCES[node.value](*args, **kwargs)
+            return source
+
+    def quotient(self, node: Syntax) -> tuple[str, str]:
+        """The two names of `y/x`."""
+        if node.kind != "product" or node.value != (1, -1) or not all(map(is_reference, node.children)):
+            raise self.error(node, "the left side must be output/input.", "For example, `y/x = ...`.")
+        return node.children[0].value, node.children[1].value
+
+    def is_signal(self, node: Syntax) -> bool:
+        """Whether a piece of an equation varies with time."""
+        stack = [node]
+        while stack:
+            part = stack.pop()
+            if part.kind == "index" or is_source(part):
+                return True
+            if is_reference(part) and part.value in self.signals:
+                return True
+            if not (part.kind == "call" and part.value in SYSTEMS):
+                stack.extend(part.children)
+        return False
+
+    def _named(self, node: Syntax, laplace: bool) -> Expression:
+        name = node.value
+        if name == "s" and laplace:
+            if name in self.known:
+                raise self.error(
+                    node,
+                    "`s` is the Laplace variable here, and the model also defines a constant `s`.",
+                    "Rename the constant.",
+                )
+            return s
+        if name in self.signals:
+            raise self._misplaced_signal(node)
+        for table in (_BUILT_IN, self.known, _WHEN_UNDEFINED):
+            if name in table:
+                return table[name]
+        if name == "s":
+            return s
+        if name in FUNCTIONS:
+            raise self.error(node, f"`{name}` is a function.", f"Call it: `{name}(...)`.")
+        fix = f"Define it, for example with `input {name}` or `param {name} = 1`."
+        raise unknown("name", name, [*self.known, *self.signals, *_BUILT_IN], self.place(node), fix)
+
+    def _misplaced_signal(self, node: Syntax) -> FlowsimError:
+        return self.error(
+            node,
+            f"`{node.value}` is a signal, and a constant or a system is needed here.",
+            "Use a parameter for a value that can be changed between runs.",
+        )
+
+    def _called(self, node: Syntax, laplace: bool) -> Expression:
+        name = node.value
+        if name == "file":
+            return lift(read_signal(*self._file(node)).values)
+        if name in SYSTEMS:
+            function = SYSTEMS[name]
+            args, kwargs = self._arguments(node, function)
+            return systems.call(function, *args, **kwargs)
+        if name in elementary.FUNCTIONS:
+            if any(child.kind == "keyword" for child in node.children):
+                raise FlowsimError(f"`{name}` takes no keywords.")
+            return elementary.apply(name, *(self.expression(c, laplace) for c in node.children))
+        self.check_function(node)
+        raise self._misplaced_signal(node)
+
+    def check_function(self, node: Syntax) -> None:
+        name = node.value
+        if name in FUNCTIONS:
+            return
+        if name in self.known or name in self.signals or name in _BUILT_IN or name == "s":
+            index = f" A past sample is `{name}[n-1]`." if name in self.signals else ""
+            raise self.error(
+                node,
+                f"`{name}(` reads as a call, and `{name}` is not a function.",
+                f"To multiply, write `{name}*(...)`.{index}",
+            )
+        fix = "The manual lists the functions."
+        raise unknown("function", name, sorted(FUNCTIONS), self.place(node), fix)
+
+    def _arguments(
+        self, node: Syntax, function: Callable[..., Any]
+    ) -> tuple[list[Expression], dict[str, Expression]]:
+        signature = inspect.signature(function)
+        args: list[Expression] = []
+        kwargs: dict[str, Expression] = {}
+        for child in node.children:
+            laplace = node.value in DISCRETISERS
+            if child.kind != "keyword":
+                if kwargs:
+                    raise self.error(child, "an argument without a name follows one with a name.")
+                args.append(self.expression(child, laplace))
+            elif child.value not in signature.parameters:
+                raise unknown("argument", child.value, signature.parameters, self.place(child))
+            elif child.value in kwargs:
+                raise self.error(child, f"`{child.value}` is given twice.")
+            else:
+                kwargs[child.value] = self.expression(child.children[0], laplace)
+        try:
+            dt = signature.parameters.get("dt")
+            hertz = self.timed and "f" in signature.parameters
+            needs_dt = dt is not None and (hertz or dt.default is dt.empty)
+            if needs_dt and "dt" not in signature.bind_partial(*args, **kwargs).arguments:
+                kwargs["dt"] = DT
+            signature.bind(*args, **kwargs)
+        except TypeError as error:
+            raise FlowsimError(f"`{node.value}`: {error}.", _usage(node.value, signature)) from None
+        return args, kwargs
+
+    def _file(self, node: Syntax) -> tuple[Path, str | int | None]:
+        given = [c.children[0] if c.value == "column" and c.children else c for c in node.children]
+        kinds = [part.kind for part in given]
+        if kinds not in (["string"], ["string", "string"], ["string", "number"]):
+            raise FlowsimError(
+                "`file` takes a path in quotes, and may take a column.",
+                'For example, `file("drive.csv", "speed")`.',
+            )
+        path = self.folder / given[0].value
+        self.paths.append((given[0].start, given[0].end, path))
+        if kinds[1:] == ["number"]:
+            return path, whole(self.expression(given[1]).value, "the column")
+        return path, given[1].value if given[1:] else None
+
+
+def _usage(name: str, signature: inspect.Signature) -> str:
+    words = [
+        f"{p.name}=..." if p.kind is p.KEYWORD_ONLY or p.default is not p.empty else p.name
+        for p in signature.parameters.values()
+        if p.name != "dt"
+    ]
+    return f"Write `{name}({', '.join(words)})`."
+
+
+def _number(text: str, place: Place) -> Expression:
+    with located(place):
+        try:
+            if len(text) > limits.NUMBER_BITS // 10:
+                raise InvalidOperation
+            number = Decimal(text)
+        except InvalidOperation:
+            raise LimitError("this number has too many digits.") from None
+        digits = len(number.as_tuple().digits)
+        return Expression("number", value=exact(number, "this number"), place=place, digits=digits)
+
+
+def _scaled_list(operands: tuple[Expression, ...], signs: tuple[int, ...], place: Place) -> Expression:
+    """`[1 1 1]/3`: the product applies to each item."""
+    at = [operand.unnamed().op for operand in operands].index("list")
+    if signs[at] < 0:
+        raise FlowsimError("a list cannot divide.", "Write `filt(b, a)` or `tf(num, den)`.", place)
+
+    def scaled(item: Expression) -> Expression:
+        if item.unnamed().op == "list":
+            return Expression("list", tuple(map(scaled, item.unnamed().operands)), place=place)
+        return Expression("product", (*operands[:at], item, *operands[at + 1 :]), signs, place)
+
+    return scaled(operands[at])

@@ -1,0 +1,35 @@
+"""The functions that a model may call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from flowsim.algebra import elementary, systems
+from flowsim.design import discretise
+from flowsim.signals import sources, waveforms
+
+
+def _by_name(*functions: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
+    return {function.__name__.lower(): function for function in functions}
+
+
+DISCRETISERS = _by_name(discretise.zoh)
+"""In the first argument of these, `s` is the Laplace variable."""
+
+SYSTEMS = DISCRETISERS | _by_name(
+    systems.tf, systems.filt, systems.fir, systems.zpk, systems.sos, systems.ss
+)
+
+SOURCES = _by_name(
+    waveforms.Step,
+    waveforms.Impulse,
+    waveforms.Ramp,
+    waveforms.Sine,
+    waveforms.Square,
+    waveforms.Chirp,
+    sources.Noise,
+    sources.File,
+)
+
+FUNCTIONS = frozenset({*SYSTEMS, *SOURCES, *elementary.FUNCTIONS})

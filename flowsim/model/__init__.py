@@ -1,0 +1,1 @@
+"""Blocks, diagrams, and the ways to join them."""

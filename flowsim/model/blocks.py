@@ -1,0 +1,155 @@
+"""The blocks that diagrams are made of. Each says what it comes down to, in `lower`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from flowsim.algebra.expression import lift, scalar
+from flowsim.algebra.numbers import is_number, whole
+from flowsim.algebra.polynomial import ONE
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.scope import Scope
+from flowsim.algebra.spelling import ATOM, PRODUCT, spell
+from flowsim.algebra.state_space import StateSpace
+from flowsim.algebra.systems import as_system
+from flowsim.errors import FlowsimError
+from flowsim.model.primitives import Driven, Filtered, Primitive, Weighted
+from flowsim.signals.sources import Names, Source
+
+
+@dataclass(frozen=True)
+class Block(ABC):
+    @property
+    def input_count(self) -> int | None:
+        """None for any number but zero."""
+        return 1
+
+    @abstractmethod
+    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
+        """The block at these parameter values."""
+
+    @abstractmethod
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        """The right-hand side of its equation in the model language."""
+
+
+@dataclass(frozen=True)
+class Gain(Block):
+    """y[n] = gain * x[n]"""
+
+    gain: Any
+
+    def __post_init__(self) -> None:
+        vars(self)["gain"] = scalar(self.gain, "the gain")
+
+    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
+        return Weighted(inputs, (scope.number(self.gain, "the gain"),))
+
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        return f"{spell(self.gain, PRODUCT, names)} * {inputs[0]}"
+
+
+@dataclass(frozen=True)
+class Delay(Block):
+    """y[n] = x[n - samples]"""
+
+    samples: Any = 1
+
+    def __post_init__(self) -> None:
+        vars(self)["samples"] = samples = scalar(self.samples, "the delay")
+        if not samples.is_open:
+            self.lower(("x",), Scope())
+
+    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
+        samples = scope.number(self.samples, "the delay")
+        if samples < 0:
+            raise FlowsimError(
+                f"a delay of {samples} samples is non-causal: it needs input from the future.",
+                "A delay must be 0 or more.",
+            )
+        return Filtered((inputs[0],), Ratio.of(ONE, delay=whole(samples, "the delay in samples")))
+
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        return f"z^-{spell(self.samples, ATOM, names)} * {inputs[0]}"
+
+
+@dataclass(frozen=True)
+class Sum(Block):
+    """y[n] = ±x1[n] ± x2[n] ..., with one sign for each input. With no signs, all are added."""
+
+    signs: str | None = None
+
+    def __post_init__(self) -> None:
+        signs = self.signs
+        if signs is not None and not (isinstance(signs, str) and signs and not signs.strip("+-")):
+            raise FlowsimError(f"a Sum's signs cannot be {signs!r}.", 'Write them like "+-".')
+
+    @property
+    def input_count(self) -> int | None:
+        return None if self.signs is None else len(self.signs)
+
+    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
+        signs = self.signs or "+" * len(inputs)
+        return Weighted(inputs, tuple(Fraction(1 if sign == "+" else -1) for sign in signs))
+
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        signs = self.signs or "+" * len(inputs)
+        rest = "".join(f" {sign} {name}" for sign, name in zip(signs[1:], inputs[1:], strict=True))
+        return signs[0].strip("+") + inputs[0] + rest
+
+
+@dataclass(frozen=True)
+class System(Block):
+    """Y(z) = H(z) X(z). Any system that is added to a diagram becomes one of these."""
+
+    system: Any
+
+    def __post_init__(self) -> None:
+        vars(self)["system"] = lift(as_system(self.system, "a block"))
+
+    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
+        value = scope.system(self.system)
+        if isinstance(value, StateSpace):
+            return Filtered((inputs[0],), value.unreduced, value)
+        if value.delay < 0:
+            shown = spell(self.system)
+            raise FlowsimError(
+                f"`{shown if len(shown) < 60 else shown[:57] + '...'}` is non-causal: its output "
+                f"needs input from {-value.delay} sample(s) in the future.",
+                f"Delay it by z^{value.delay}, or multiply it into one system with its neighbour.",
+            )
+        return Filtered((inputs[0],), value)
+
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        return f"{spell(self.system, PRODUCT, names)} * {inputs[0]}"
+
+
+@dataclass(frozen=True)
+class Stimulus(Block):
+    """y[n] = source[n]. It is present in simulation and zero in H(z)."""
+
+    source: Source
+
+    @property
+    def input_count(self) -> int | None:
+        return 0
+
+    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
+        return Driven(self.source)
+
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        return self.source.text(names)
+
+
+def as_block(value: object) -> Block:
+    if isinstance(value, Block):
+        return value
+    if isinstance(value, type) and issubclass(value, Block):
+        raise FlowsimError(f"`{value.__name__}` is a kind of block.", "Call it to make one.")
+    if isinstance(value, Source):
+        return Stimulus(value)
+    system = System(value).system
+    return System(system) if system.is_system and not is_number(value) else Gain(value)

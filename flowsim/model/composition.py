@@ -1,0 +1,127 @@
+"""Series, parallel and feedback. The parts stay separate blocks, so no mode is lost."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from flowsim.algebra.expression import Expression, parameter, substituted, with_held
+from flowsim.algebra.numbers import common_dt, is_number
+from flowsim.errors import FlowsimError
+from flowsim.model.blocks import Sum
+from flowsim.model.diagram import Diagram
+from flowsim.model.names import unused
+
+_WIRE = Sum("+")
+
+
+def series(*parts: Any) -> Diagram:
+    """x -> parts[0] -> parts[1] -> ... -> y
+
+    A part is a number, a system, a block or a diagram. A diagram is joined by its first input and
+    first output, and its other inputs become inputs of the whole.
+    """
+    whole = _Assembly(parts)
+    signal = "x"
+    for i, part in enumerate(parts, 1):
+        signal = whole.join(part, f"g{i}", signal)
+    return whole.finish(_WIRE, signal)
+
+
+def parallel(*parts: Any) -> Diagram:
+    """y = parts[0] x + parts[1] x + ..."""
+    whole = _Assembly(parts)
+    branches = [whole.join(part, f"g{i}", "x") for i, part in enumerate(parts, 1)]
+    return whole.finish(Sum(), *branches)
+
+
+def feedback(g: Any, h: Any = 1, sign: int = -1) -> Diagram:
+    """y = g (x + sign h y), which is g / (1 + g h) for negative feedback.
+
+        x --->(+)--- e --->[ g ]---+---> y
+               ^ sign              |
+               +-----------[ h ]<--+
+    """
+    if not is_number(sign) or sign not in (1, -1):
+        raise FlowsimError(f"the sign of the feedback is {sign!r}.", "It must be -1 or 1.")
+    whole = _Assembly((g, h))
+    error = whole.reserve("e")
+    forward = whole.join(g, "g", error)
+    back = forward if is_number(h) and h == 1 else whole.join(h, "h", forward)
+    whole.diagram.add(error, Sum("++" if sign > 0 else "+-"), "x", back)
+    return whole.finish(_WIRE, forward)
+
+
+def as_diagram(value: Any) -> Diagram:
+    """A diagram as it is; a lone system as the diagram of one block."""
+    if isinstance(value, Diagram):
+        return value
+    if isinstance(value, str):
+        raise FlowsimError("a diagram is needed, not text.", "Read it with `fl.load` or `fl.parse`.")
+    diagram = Diagram()
+    diagram.input("x")
+    diagram.add("y", value, "x")
+    diagram.output("y")
+    return diagram
+
+
+class _Assembly:
+    def __init__(self, parts: tuple[Any, ...]) -> None:
+        if not parts:
+            raise FlowsimError("there is nothing to join.", "Give one part or more.")
+        self.diagram = Diagram()
+        self.diagram.input("x")
+        self.taken = {"x", "y"}
+
+    def reserve(self, name: str) -> str:
+        name = unused(name.replace(".", "_"), self.taken)
+        self.taken.add(name)
+        return name
+
+    def finish(self, block: Sum, *inputs: str) -> Diagram:
+        self.diagram.add("y", block, *inputs)
+        self.diagram.output("y")
+        return self.diagram
+
+    def join(self, part: Any, name: str, signal: str) -> str:
+        """Add a part that `signal` drives, and give the name of its output."""
+        inner = as_diagram(part)
+        if not inner.inputs or not inner.outputs:
+            raise FlowsimError("a diagram needs an input and an output to be joined to others.")
+        inner.check_wiring()
+        renamed = self._parameters(inner)
+
+        def moved(expression: Expression) -> Expression:
+            return substituted(expression, renamed)
+
+        if inner.sample_time is not None:
+            common_dt(self.diagram.dt, inner.dt)
+            self.diagram.sample_time = self.diagram.sample_time or moved(inner.sample_time)
+        blocks, output = dict(inner.blocks), inner.outputs[0]
+        # The wire that ends an earlier composition would only pile up.
+        if output == "y" and "y" in blocks and blocks["y"].block is _WIRE and not inner.graph.succ["y"]:
+            output = blocks.pop("y").inputs[0]
+        names = {inner.inputs[0]: signal}
+        for old in (*inner.inputs[1:], *blocks):
+            names[old] = self.reserve(old if inner is part else name)
+        for old in inner.inputs[1:]:
+            self.diagram.input(names[old], with_held(inner.defaults[old], moved))
+        for old, placed in blocks.items():
+            wires = tuple(names[wire] for wire in placed.inputs)
+            block = with_held(placed.block, moved) if renamed else placed.block
+            self.diagram.place(names[old], replace(placed, block=block, inputs=wires))
+        return names[output]
+
+    def _parameters(self, inner: Diagram) -> dict[str, Expression]:
+        """A parameter with the same name and value as an earlier one is that one. Others are new."""
+        renamed: dict[str, Expression] = {}
+        ours, theirs = self.diagram.params, inner.params
+        names = {}
+        for name, value in theirs.items():
+            if ours.get(name) != value:
+                names[name] = self.reserve(name)
+                if names[name] != name:
+                    renamed[name] = parameter(names[name])
+        for name, new in names.items():
+            self.diagram.parameters[new] = substituted(inner.parameters[name], renamed)
+        return renamed

@@ -1,0 +1,79 @@
+"""What blocks come down to once their parameters have values.
+
+Analysis and the engine know these three, and no block.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flowsim.algebra.polynomial import ONE
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.state_space import StateSpace
+from flowsim.signals.sources import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    """y[n] = sum of weights[i] * inputs[i][n]"""
+
+    inputs: tuple[str, ...]
+    weights: tuple[Fraction, ...]
+
+    @property
+    def feedthrough(self) -> dict[str, Fraction]:
+        """The weight of each input's present sample."""
+        total = dict.fromkeys(self.inputs, Fraction(0))
+        for name, weight in zip(self.inputs, self.weights, strict=True):
+            total[name] += weight
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """Y(z) = ratio(z) X(z). Every root of the ratio's denominator is a mode, cancelled or not."""
+
+    inputs: tuple[str]
+    ratio: Ratio
+    states: StateSpace | None = None
+
+    @property
+    def feedthrough(self) -> dict[str, Fraction]:
+        return {self.inputs[0]: self.ratio.feedthrough}
+
+    @property
+    def order(self) -> int:
+        return self.ratio.order if self.states is None else len(self.states.A)
+
+    def expanded(self, name: str) -> dict[str, Primitive]:
+        """A state-space block as the sums and unit delays of its equations; any other as it is."""
+        if self.states is None:
+            return {name: self}
+        system = self.states
+        terms = (*(f"{name}:x{i}" for i in range(len(system.A))), self.inputs[0])
+        parts: dict[str, Primitive] = {name: _sparse(terms, (*system.C, system.D))}
+        for state, row, weight in zip(terms, system.A, system.B, strict=False):
+            parts[f"{state}+"] = _sparse(terms, (*row, weight))
+            parts[state] = Filtered((f"{state}+",), Ratio(ONE, delay=1))
+        return parts
+
+
+@dataclass(frozen=True, eq=False)
+class Driven:
+    """A signal from outside: an input, or a source inside the diagram. It is zero in H(z)."""
+
+    source: Source | None
+    inputs: tuple[()] = ()
+
+    @property
+    def feedthrough(self) -> dict[str, Fraction]:
+        return {}
+
+
+Primitive = Weighted | Filtered | Driven
+
+
+def _sparse(inputs: tuple[str, ...], weights: tuple[Fraction, ...]) -> Weighted:
+    kept = [i for i, weight in enumerate(weights) if weight]
+    return Weighted(tuple(inputs[i] for i in kept), tuple(weights[i] for i in kept))

@@ -1,0 +1,219 @@
+"""Signals that depend on no other: constants, noise, files, and weighted sums of sources."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, fields
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from flowsim.algebra.expression import Expression, lift, scalar
+from flowsim.algebra.numbers import format_number, is_number, to_float, whole
+from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.scope import Scope
+from flowsim.algebra.spelling import PRODUCT, quoted, spell
+from flowsim.errors import FlowsimError
+from flowsim.signals.columns import read_signal
+
+Names = Mapping[Expression, str] | None
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A source at work. `read(start, count)` gives the same samples however they are asked for."""
+
+    read: Callable[[int, int], Floats]
+    length: int | None = None
+    """Where the samples run out."""
+    span: int = 0
+    """How many samples it takes to show what the source does."""
+
+
+@dataclass(frozen=True, repr=False)
+class Source(ABC):
+    """A signal that depends on no other. Sources can be added and scaled."""
+
+    __array_ufunc__ = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None:
+                vars(self)[name] = scalar(value, f"`{name}` of `{type(self).__name__.lower()}`")
+
+    @abstractmethod
+    def stream(self, scope: Scope, name: str) -> Stream:
+        """`name` is the signal that it drives, which seeds noise that has no seed of its own."""
+
+    def text(self, names: Names = None) -> str:
+        """The source in the model language."""
+        words: list[str] = []
+        for i, field in enumerate(fields(self)):
+            value = getattr(self, field.name)
+            if value is not None and (i == 0 or value.op != "number" or value.value != field.default):
+                words.append(("" if i == 0 else f"{field.name}=") + spell(value, names=names))
+        return f"{type(self).__name__.lower()}({', '.join(words)})"
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _terms(self) -> tuple[tuple[Expression, Source], ...]:
+        return ((lift(1), self),)
+
+    def __add__(self, other: object) -> Source:
+        return Mixture(self._terms() + as_source(other)._terms())
+
+    def __radd__(self, other: object) -> Source:
+        return as_source(other) + self
+
+    def __sub__(self, other: object) -> Source:
+        return self + -as_source(other)
+
+    def __rsub__(self, other: object) -> Source:
+        return as_source(other) - self
+
+    def __mul__(self, other: object) -> Source:
+        factor = scalar(other, "the multiple of a source")
+        scaled = ((factor if _is_one(w) else factor * w, part) for w, part in self._terms())
+        return Mixture(tuple(scaled))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: object) -> Source:
+        return self * (1 / scalar(other, "the divisor of a source"))
+
+    def __neg__(self) -> Source:
+        return self * -1
+
+
+def as_source(value: object) -> Source:
+    if isinstance(value, Source):
+        return value
+    if is_number(value) or isinstance(value, Expression):
+        return Constant(value)
+    raise FlowsimError(f"a {type(value).__name__} is not a source.", "Use a number, `step`, ...")
+
+
+def check_rate(what: str, fs: float | None, dt: float | None) -> None:
+    if fs and dt and abs(fs * dt - 1) > 0.01:
+        raise FlowsimError(
+            f"{what} is sampled at {format_number(fs)} Hz, and the model at "
+            f"{format_number(1 / dt)} Hz.",
+            f"If the model's coefficients follow its rate, set fs={format_number(fs)}.",
+        )
+
+
+def _is_one(weight: Expression) -> bool:
+    return weight.op == "number" and weight.value == 1
+
+
+def real(scope: Scope, value: Expression) -> float:
+    number = to_float(scope.number(value))
+    if math.isinf(number):
+        raise FlowsimError(f"`{value}` is too large for a double.", place=value.place)
+    return number
+
+
+@dataclass(frozen=True, repr=False)
+class Constant(Source):
+    """x[n] = value"""
+
+    value: Any
+
+    def stream(self, scope: Scope, name: str) -> Stream:
+        value = real(scope, self.value)
+        return Stream(lambda start, count: np.full(count, value))
+
+    def text(self, names: Names = None) -> str:
+        return spell(self.value, PRODUCT, names)
+
+
+@dataclass(frozen=True, repr=False)
+class Noise(Source):
+    """White Gaussian noise. Every run repeats; two are independent unless they share a seed."""
+
+    std: Any = 1
+    seed: Any = None
+
+    def stream(self, scope: Scope, name: str) -> Stream:
+        std = real(scope, self.std)
+        if self.seed is None:
+            seed = int.from_bytes(hashlib.sha256(name.encode()).digest())
+        else:
+            seed = whole(scope.number(self.seed), "the seed")
+        generator, position = np.random.default_rng(seed), 0
+
+        def read(start: int, count: int) -> Floats:
+            nonlocal generator, position
+            if start < position:
+                generator, position = np.random.default_rng(seed), 0
+            while position < start:
+                position += len(generator.standard_normal(min(start - position, 1 << 16)))
+            position += count
+            return std * generator.standard_normal(count)
+
+        return Stream(read)
+
+
+@dataclass(frozen=True, repr=False)
+class File(Source):
+    """A column of a file, as `read_signal` reads it."""
+
+    path: Any
+    column: str | int | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["path"] = os.path.abspath(self.path) if self.path != "-" else "-"
+
+    def stream(self, scope: Scope, name: str) -> Stream:
+        signal = read_signal(self.path, self.column)
+        check_rate(os.path.basename(self.path), signal.fs, scope.dt)
+        values = signal.values
+        return Stream(lambda start, count: values[start : start + count], len(values))
+
+    def text(self, names: Names = None) -> str:
+        column = quoted(self.column) if isinstance(self.column, str) else self.column
+        return f"file({quoted(self.path)}{'' if column is None else f', {column}'})"
+
+
+@dataclass(frozen=True, repr=False)
+class Mixture(Source):
+    """A weighted sum of sources."""
+
+    terms: tuple[tuple[Expression, Source], ...]
+
+    def __post_init__(self) -> None:
+        pass
+
+    def _terms(self) -> tuple[tuple[Expression, Source], ...]:
+        return self.terms
+
+    def stream(self, scope: Scope, name: str) -> Stream:
+        weights = [real(scope, weight) for weight, _ in self.terms]
+        # Each noise is seeded by its rank among the noises, so a term can be added without
+        # changing the others.
+        ranks = np.cumsum([isinstance(source, Noise) for _, source in self.terms])
+        parts = [
+            source.stream(scope, name if rank < 2 else f"{name}+{rank}")
+            for rank, (_, source) in zip(ranks, self.terms, strict=True)
+        ]
+
+        def read(start: int, count: int) -> Floats:
+            total = np.zeros(count)
+            for weight, part in zip(weights, parts, strict=True):
+                total += weight * part.read(start, count)
+            return total
+
+        lengths = [part.length for part in parts if part.length is not None]
+        return Stream(read, min(lengths, default=None), max(part.span for part in parts))
+
+    def text(self, names: Names = None) -> str:
+        return " + ".join(
+            ("" if _is_one(weight) else f"{spell(weight, PRODUCT, names)}*") + source.text(names)
+            for weight, source in self.terms
+        )

@@ -1,0 +1,211 @@
+"""Steps, ramps, sinusoids and their kin.
+
+Times are in seconds, or in samples where the model has no dt. Any argument may be a parameter.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, fields
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from flowsim.algebra.expression import Expression, lift, scalar
+from flowsim.algebra.numbers import format_number, is_number, to_float, whole
+from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.scope import Scope
+from flowsim.algebra.spelling import PRODUCT, quoted, spell
+from flowsim.errors import FlowsimError
+from flowsim.signals.columns import read_signal
+
+from flowsim.signals.sources import Source, Stream, real
+
+
+def _in_samples(scope: Scope, time: Expression) -> Fraction:
+    """A time that is a whole number of samples but for the rounding of dt is taken as that."""
+    samples = scope.number(time) / (scope.exact_dt or 1)
+    if abs(samples) > 2**53:
+        raise FlowsimError(f"the time `{time}` is too large.", place=time.place)
+    return Fraction(round(samples)) if abs(samples - round(samples)) <= abs(samples) / 10**13 else samples
+
+
+def _turns(scope: Scope, f: Expression | None, w: Expression | None) -> Fraction:
+    """Cycles per sample."""
+    if w is not None:
+        return scope.number(w) / Fraction(math.tau)
+    assert f is not None
+    if scope.exact_dt is None:
+        raise FlowsimError(
+            "`f=` is in Hz, and the model has no sample time.",
+            "Give `fs` or `dt`, or use `w=` in rad/sample.",
+        )
+    return scope.number(f) * scope.exact_dt
+
+
+def _one_frequency(source: Sine | Square | Chirp) -> None:
+    if (source.f is None) == (source.w is None):
+        raise FlowsimError(
+            f"`{type(source).__name__.lower()}` needs its frequency by keyword.",
+            "Give either `f=` in Hz or `w=` in rad/sample.",
+        )
+
+
+def _phases(turns: Fraction) -> Callable[[int, int], Floats]:
+    """The fraction of a cycle at each sample. It does not drift where the period is rational."""
+    turns %= 1
+    near = turns.limit_denominator(1 << 30)
+    if abs(near - turns) <= turns / 10**15:
+        p, q = near.numerator, near.denominator
+        return lambda start, count: np.arange(start, start + count) % q * p % q / q
+    return lambda start, count: np.arange(start, start + count) * float(turns) % 1.0
+
+
+def _periods(turns: Fraction, count: int) -> int:
+    return min(math.ceil(count / abs(turns)), 10**6) if turns else 0
+
+
+@dataclass(frozen=True, repr=False)
+class Step(Source):
+    """x = height from the time `at` on, and 0 before."""
+
+    height: Any = 1
+    at: Any = 0
+
+    def stream(self, scope: Scope, name: str) -> Stream:
+        height, first = real(scope, self.height), math.ceil(_in_samples(scope, self.at))
+
+        def read(start: int, count: int) -> Floats:
+            values = np.full(count, height)
+            values[: max(first - start, 0)] = 0
+            return values
+
+        return Stream(read, span=2 * first)
+
+
+@dataclass(frozen=True, repr=False)
+class Impulse(Source):
+    """x = height at the first sample from the time `at`, and 0 elsewhere. It is not scaled by dt."""
+
+    height: Any = 1
+    at: Any = 0
+
+    def stream(self, scope: Scope, name: str) -> Stream:
+        height, first = real(scope, self.height), math.ceil(_in_samples(scope, self.at))
+
+        def read(start: int, count: int) -> Floats:
+            values = np.zeros(count)
+            if start <= first < start + count:
+                values[first - start] = height
+            return values
+
+        return Stream(read, span=2 * first)
+
+
+@dataclass(frozen=True, repr=False)
+class Ramp(Source):
+    """x = slope * (t - at) from the time `at` on, and 0 before."""
+
+    slope: Any = 1
+    at: Any = 0
+
+    def stream(self, scope: Scope, name: str) -> Stream:
+        rise, first = real(scope, self.slope) * (scope.dt or 1), float(_in_samples(scope, self.at))
+        return Stream(
+            lambda start, count: rise * np.maximum(np.arange(start, start + count) - first, 0),
+            span=math.ceil(2 * first),
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Sine(Source):
+    """x[n] = amplitude * sin(w n + phase), with the phase in radians."""
+
+    amplitude: Any = 1
+    _: KW_ONLY
+    f: Any = None
+    w: Any = None
+    phase: Any = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _one_frequency(self)
+
+    def stream(self, scope: Scope, name: str) -> Stream:
+        amplitude, phase = real(scope, self.amplitude), real(scope, self.phase)
+        turns = _turns(scope, self.f, self.w)
+        cycles = _phases(turns)
+        return Stream(
+            lambda start, count: amplitude * np.sin(math.tau * cycles(start, count) + phase),
+            span=_periods(turns, 4),
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Square(Source):
+    """x = amplitude for the share `duty` of each period, and -amplitude for the rest."""
+
+    amplitude: Any = 1
+    _: KW_ONLY
+    f: Any = None
+    w: Any = None
+    duty: Any = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _one_frequency(self)
+
+    def stream(self, scope: Scope, name: str) -> Stream:
+        amplitude, duty = real(scope, self.amplitude), real(scope, self.duty)
+        if not 0 <= duty <= 1:
+            raise FlowsimError(f"the duty is {format_number(duty)}.", "It must be from 0 to 1.")
+        turns = _turns(scope, self.f, self.w)
+        cycles = _phases(turns)
+        return Stream(
+            lambda start, count: np.where(cycles(start, count) < duty, amplitude, -amplitude),
+            span=_periods(turns, 4),
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Chirp(Source):
+    """A sine whose frequency goes linearly from f[0] to f[1] over `duration`, and then again."""
+
+    amplitude: Any = 1
+    _: KW_ONLY
+    f: Any = None
+    w: Any = None
+    duration: Any = None
+
+    def __post_init__(self) -> None:
+        _one_frequency(self)
+        unit = "f" if self.w is None else "w"
+        ends = lift(getattr(self, unit), f"`{unit}` of `chirp`").unnamed()
+        if ends.op != "list" or len(ends.operands) != 2 or self.duration is None:
+            raise FlowsimError(
+                "`chirp` needs two frequencies and a duration.",
+                f"For example, `chirp({unit}=[0.1, 2], duration=100)`.",
+            )
+        vars(self)[unit] = None
+        super().__post_init__()
+        vars(self)[unit] = ends
+
+    def stream(self, scope: Scope, name: str) -> Stream:
+        amplitude, length = real(scope, self.amplitude), float(_in_samples(scope, self.duration))
+        if length <= 0:
+            raise FlowsimError("the duration of a chirp must be above zero.")
+        low, high = (
+            to_float(_turns(scope, end, None) if self.w is None else _turns(scope, None, end))
+            for end in (self.f or self.w).operands
+        )
+
+        def read(start: int, count: int) -> Floats:
+            n = np.arange(start, start + count) % length
+            return amplitude * np.sin(math.tau * n * (low + (high - low) * n / (2 * length)))
+
+        return Stream(read, span=math.ceil(length))

@@ -1,0 +1,160 @@
+"""The engine's inner loops.
+
+A Runner takes a list of stages through a signal a chunk at a time. A stage reads some wires and
+writes others. The planner in `flowsim.engine` owns the arrays and has checked their sizes.
+"""
+
+cimport cython
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from cpython.ref cimport PyObject
+from libc.stdint cimport int64_t
+
+
+cdef extern from "vector_loops.h" nogil:
+    enum: STRIDE
+
+    ctypedef struct strided_system:
+        Py_ssize_t states, width, inputs, outputs
+        const double *advance
+        const double *drive
+        const double *observe
+        const double *respond
+
+    ctypedef struct vector_loops:
+        const char *name
+        void (*stride)(
+            const strided_system *, double *, double **, double **, Py_ssize_t, Py_ssize_t
+        ) noexcept nogil
+        void (*combine)(double *, double **, const double *, Py_ssize_t, Py_ssize_t) noexcept nogil
+        void (*correlate)(
+            double *, const double *, const double *, Py_ssize_t, Py_ssize_t
+        ) noexcept nogil
+        double (*dot)(const double *, const double *, Py_ssize_t) noexcept nogil
+        Py_ssize_t (*first_nonfinite)(const double *, Py_ssize_t) noexcept nogil
+
+    const vector_loops *select_loops(int portable)
+
+
+cdef const vector_loops *loops = select_loops(False)
+
+SAMPLES_PER_STRIDE = STRIDE
+
+
+def use_portable_loops(bint portable):
+    """Choose the portable loops, or the best for this processor. Gives the name of those chosen."""
+    global loops
+    loops = select_loops(portable)
+    return loops.name.decode()
+
+
+def first_nonfinite(const double[::1] values):
+    """The index of the first value that is infinite or NaN, or -1."""
+    return loops.first_nonfinite(&values[0], values.shape[0]) if values.shape[0] else -1
+
+
+cdef void *pointers(Py_ssize_t count) except NULL:
+    cdef void *table = PyMem_Calloc(count + 1, sizeof(void *))
+    if table == NULL:
+        raise MemoryError
+    return table
+
+
+cdef class Stage:
+    """`overflow_at` is the first sample at which its signal `overflow_signal` was not finite."""
+
+    cdef const int64_t[::1] reads, writes
+    cdef double **inputs
+    cdef double **outputs
+    cdef readonly int64_t overflow_at, overflow_signal
+
+    def __cinit__(self, const int64_t[::1] reads, const int64_t[::1] writes, *_):
+        self.reads, self.writes = reads, writes
+        self.inputs = <double **> pointers(reads.shape[0])
+        self.outputs = <double **> pointers(writes.shape[0])
+        self.overflow_at = -1
+
+    def __dealloc__(self):
+        PyMem_Free(self.inputs)
+        PyMem_Free(self.outputs)
+
+    cdef void run(self, Py_ssize_t count, int64_t time) noexcept nogil:
+        pass
+
+    cdef void watch_output(self, Py_ssize_t count, int64_t time) noexcept nogil:
+        cdef Py_ssize_t at
+        if self.overflow_at < 0:
+            at = loops.first_nonfinite(self.outputs[0], count)
+            if at >= 0:
+                self.overflow_at = time + at
+
+
+include "literal.pxi"
+include "chunked.pxi"
+include "strided.pxi"
+
+
+@cython.final
+cdef class Runner:
+    """The first `external` wires are the caller's arrays, and the others are rows of `scratch`."""
+
+    cdef readonly tuple stages
+    cdef readonly int64_t time
+    cdef PyObject **order
+    cdef double **wires
+    cdef double[:, ::1] scratch
+    cdef Py_ssize_t external, stage_count
+
+    def __cinit__(self, tuple stages, Py_ssize_t external, double[:, ::1] scratch):
+        cdef Py_ssize_t i
+        self.stages, self.external, self.scratch = stages, external, scratch
+        self.stage_count = len(stages)
+        self.order = <PyObject **> pointers(self.stage_count)
+        self.wires = <double **> pointers(external + scratch.shape[0])
+        for i in range(self.stage_count):
+            self.order[i] = <PyObject *> <Stage?> stages[i]
+        for i in range(scratch.shape[0]):
+            self.wires[external + i] = &scratch[i, 0]
+
+    def __dealloc__(self):
+        PyMem_Free(self.order)
+        PyMem_Free(self.wires)
+
+    def run(self, list arrays, Py_ssize_t count):
+        """Advance by `count` samples. Gives whether any stage has overflowed so far."""
+        cdef const double[::1] view
+        cdef Py_ssize_t i
+        if len(arrays) != self.external:
+            raise ValueError("one array is needed for each external wire")
+        for i in range(self.external):
+            view = arrays[i]
+            if not 0 < count <= view.shape[0]:
+                raise ValueError("an array is shorter than the run")
+            self.wires[i] = <double *> &view[0]
+        with nogil:
+            self.advance(count)
+        for i in range(self.stage_count):
+            if (<Stage> self.order[i]).overflow_at >= 0:
+                return True
+        return False
+
+    cdef void advance(self, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t chunk = self.scratch.shape[1]
+        cdef Py_ssize_t size, i
+        while count > 0:
+            # Chunks end at multiples of their length, however the caller cuts the signal.
+            size = min(count, chunk - self.time % chunk)
+            for i in range(self.stage_count):
+                connect(<Stage> self.order[i], self.wires)
+                (<Stage> self.order[i]).run(size, self.time)
+            for i in range(self.external):
+                self.wires[i] += size
+            self.time += size
+            count -= size
+
+
+cdef inline void connect(Stage stage, double **wires) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(stage.reads.shape[0]):
+        stage.inputs[i] = wires[stage.reads[i]]
+    for i in range(stage.writes.shape[0]):
+        stage.outputs[i] = wires[stage.writes[i]]

@@ -1,0 +1,99 @@
+/* The loops that vector units speed up, built once for AVX2 with FMA and once portably.
+ * `select_loops` chooses between them at run time, so one wheel serves every processor. */
+#ifndef FLOWSIM_VECTOR_LOOPS_H
+#define FLOWSIM_VECTOR_LOOPS_H
+
+#include <stddef.h>
+
+#define STRIDE 16
+
+/* A linear system over STRIDE samples: x' = advance x + drive u, y = observe x + respond u.
+ * `width` is the number of states rounded up to a multiple of 4. */
+typedef struct {
+    ptrdiff_t states, width, inputs, outputs;
+    const double *advance; /* [states][width] */
+    const double *drive;   /* [inputs][STRIDE][width] */
+    const double *observe; /* [outputs][states][STRIDE] */
+    const double *respond; /* [outputs][inputs][STRIDE][4]: row d holds h[d - 3 .. d] */
+} strided_system;
+
+typedef struct {
+    const char *name;
+    /* `trace` holds the state before each stride, and after the last. Its first row is given. */
+    void (*stride)(const strided_system *system, double *trace, double *const *in,
+                   double *const *out, ptrdiff_t offset, ptrdiff_t strides);
+    void (*combine)(double *out, double *const *in, const double *weights, ptrdiff_t terms,
+                    ptrdiff_t count);
+    /* out[n] = sum of taps[k] * in[n + k] */
+    void (*correlate)(double *out, const double *in, const double *taps, ptrdiff_t length,
+                      ptrdiff_t count);
+    double (*dot)(const double *a, const double *b, ptrdiff_t length);
+    /* The index of the first value that is infinite or NaN, or -1. */
+    ptrdiff_t (*first_nonfinite)(const double *values, ptrdiff_t count);
+} vector_loops;
+
+#if defined(__GNUC__)
+#define ALWAYS_INLINE inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 16")
+#else
+#define ALWAYS_INLINE inline
+#define UNROLLED
+#endif
+
+typedef struct { double lane[4]; } four_doubles;
+
+static ALWAYS_INLINE four_doubles four_load(const double *p) {
+    four_doubles v = {{p[0], p[1], p[2], p[3]}};
+    return v;
+}
+
+static ALWAYS_INLINE four_doubles four_splat(double x) {
+    four_doubles v = {{x, x, x, x}};
+    return v;
+}
+
+static ALWAYS_INLINE void four_store(double *p, four_doubles v) {
+    for (int i = 0; i < 4; i++) p[i] = v.lane[i];
+}
+
+static ALWAYS_INLINE four_doubles four_madd(four_doubles a, four_doubles b, four_doubles c) {
+    for (int i = 0; i < 4; i++) c.lane[i] += a.lane[i] * b.lane[i];
+    return c;
+}
+
+#define NAMED(name) name##_portable
+#define LABEL "portable"
+#define TARGET
+#define VECTOR four_doubles
+#define LOAD four_load
+#define SPLAT four_splat
+#define STORE four_store
+#define MADD four_madd
+#define SCALAR_MADD(a, b, c) ((a) * (b) + (c))
+#include "vector_bodies.h"
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#include <immintrin.h>
+#define NAMED(name) name##_avx2
+#define LABEL "avx2"
+#define TARGET __attribute__((target("avx2,fma")))
+#define VECTOR __m256d
+#define LOAD _mm256_loadu_pd
+#define SPLAT _mm256_set1_pd
+#define STORE _mm256_storeu_pd
+#define MADD _mm256_fmadd_pd
+#define SCALAR_MADD __builtin_fma
+#include "vector_bodies.h"
+
+static const vector_loops *select_loops(int portable) {
+    int able = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    return able && !portable ? &loops_avx2 : &loops_portable;
+}
+#else
+static const vector_loops *select_loops(int portable) {
+    (void)portable;
+    return &loops_portable;
+}
+#endif
+
+#endif
