@@ -4,14 +4,16 @@
 #define FLOWSIM_VECTOR_LOOPS_H
 
 #include <stddef.h>
+#include <string.h>
 
 #define STRIDE 16
+#define FEW 8
 
 /* A linear system over STRIDE samples: x' = advance x + drive u, y = observe x + respond u.
  * `width` is the number of states rounded up to a multiple of 4. */
 typedef struct {
     ptrdiff_t states, width, inputs, outputs;
-    const double *advance; /* [states][width] */
+    const double *advance; /* [width][width] */
     const double *drive;   /* [inputs][STRIDE][width] */
     const double *observe; /* [outputs][states][STRIDE] */
     const double *respond; /* [outputs][inputs][STRIDE][4]: row d holds h[d - 3 .. d] */
@@ -35,29 +37,49 @@ typedef struct {
 #if defined(__GNUC__)
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 16")
+/* Hides where a pointer came from. The compiler would otherwise work out addresses and load values
+ * early, more of them than there are registers. */
+#define RELOAD(pointer) __asm__ volatile("" : "+r"(pointer))
 #else
 #define ALWAYS_INLINE inline
 #define UNROLLED
+#define RELOAD(pointer)
 #endif
 
-typedef struct { double lane[4]; } four_doubles;
+/* Four doubles, in the widest type that every processor has. */
+#if defined(__GNUC__)
+typedef double lane __attribute__((vector_size(16), aligned(8), may_alias));
+#define LANES 2
+#else
+typedef double lane;
+#define LANES 4
+#endif
+typedef struct { lane part[LANES]; } four_doubles;
 
 static ALWAYS_INLINE four_doubles four_load(const double *p) {
-    four_doubles v = {{p[0], p[1], p[2], p[3]}};
+    four_doubles v;
+    UNROLLED for (int i = 0; i < LANES; i++) v.part[i] = ((const lane *)p)[i];
     return v;
 }
 
 static ALWAYS_INLINE four_doubles four_splat(double x) {
-    four_doubles v = {{x, x, x, x}};
+    four_doubles v;
+    const lane zero = {0.0};
+    UNROLLED for (int i = 0; i < LANES; i++) v.part[i] = x - zero;
     return v;
 }
 
 static ALWAYS_INLINE void four_store(double *p, four_doubles v) {
-    for (int i = 0; i < 4; i++) p[i] = v.lane[i];
+    UNROLLED for (int i = 0; i < LANES; i++) ((lane *)p)[i] = v.part[i];
+}
+
+static ALWAYS_INLINE four_doubles four_add(four_doubles a, four_doubles b) {
+    UNROLLED for (int i = 0; i < LANES; i++) a.part[i] += b.part[i];
+    return a;
 }
 
 static ALWAYS_INLINE four_doubles four_madd(four_doubles a, four_doubles b, four_doubles c) {
-    for (int i = 0; i < 4; i++) c.lane[i] += a.lane[i] * b.lane[i];
+    UNROLLED for (int i = 0; i < LANES; i++) c.part[i] += a.part[i] * b.part[i];
     return c;
 }
 
@@ -66,21 +88,33 @@ static ALWAYS_INLINE four_doubles four_madd(four_doubles a, four_doubles b, four
 #define TARGET
 #define VECTOR four_doubles
 #define LOAD four_load
+#define SHARED four_load
 #define SPLAT four_splat
 #define STORE four_store
+#define ADD four_add
 #define MADD four_madd
 #define SCALAR_MADD(a, b, c) ((a) * (b) + (c))
 #include "vector_bodies.h"
 
 #if defined(__GNUC__) && defined(__x86_64__)
 #include <immintrin.h>
+
+/* Keeps a vector in a register, where the compiler would load it again for each use. */
+static __attribute__((target("avx2"))) ALWAYS_INLINE __m256d load_once(const double *p) {
+    __m256d v = _mm256_loadu_pd(p);
+    __asm__("" : "+x"(v));
+    return v;
+}
+
 #define NAMED(name) name##_avx2
 #define LABEL "avx2"
 #define TARGET __attribute__((target("avx2,fma")))
 #define VECTOR __m256d
 #define LOAD _mm256_loadu_pd
+#define SHARED load_once
 #define SPLAT _mm256_set1_pd
 #define STORE _mm256_storeu_pd
+#define ADD _mm256_add_pd
 #define MADD _mm256_fmadd_pd
 #define SCALAR_MADD __builtin_fma
 #include "vector_bodies.h"

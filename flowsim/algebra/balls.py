@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import Any
 
-from flint import acb, acb_poly, arb
+from flint import acb, acb_poly, arb, fmpz_poly
 
 from flowsim.algebra.numbers import exact, to_decimal
 from flowsim.algebra.polynomial import Polynomial, to_flint
@@ -31,6 +32,12 @@ def complex_ball(value: complex) -> acb:
 
 def ball_polynomial(p: Polynomial) -> acb_poly:
     return acb_poly(p.numer()) * acb(1 / arb(p.denom()))
+
+
+def isolated_roots(p: fmpz_poly) -> list[acb]:
+    """Repeated by multiplicity. A real root has an imaginary part of exactly zero."""
+    found: Any = p.complex_roots()
+    return [root for root, count in found for _ in range(count)]
 
 
 def is_zero(value: arb | acb) -> bool:

@@ -7,9 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any, Literal, TypeVar, cast
 
-import numpy as np
-
-from flowsim.algebra.numbers import common_dt, describe, exact, is_number
+from flowsim.algebra.numbers import common_dt, describe, exact, is_complex, is_number
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.errors import FlowsimError, Place, listing, located
 
@@ -85,7 +83,9 @@ class Expression:
                 "Discretise the part in s first, with `zoh` in a model or `c2d` in Python.",
                 self.place,
             )
-        self.__dict__.update(parameters=frozenset(parameters), variables=frozenset(variables), dt=dt)
+        self.__dict__.update(
+            parameters=frozenset(parameters), variables=frozenset(variables), dt=dt
+        )
 
     @property
     def is_system(self) -> bool:
@@ -124,7 +124,7 @@ class Expression:
 
     def _joined(self, op: Op, other: object, sign: int, reflected: bool = False) -> Expression:
         if not (is_number(other) or isinstance(other, Expression | TransferFunction)):
-            return NotImplemented  # type: ignore[no-any-return]
+            return NotImplemented
         first, second = (lift(other), self) if reflected else (self, lift(other))
         if first.op == op and len(first.operands) < _FLATTENED:
             return Expression(op, (*first.operands, second), (*first.value, sign))
@@ -167,14 +167,14 @@ class Expression:
         return self
 
 
-def lift(value: object, what: str = "a coefficient") -> Expression:
+def lift(value: Any, what: str = "a coefficient") -> Expression:
     """Any argument as an expression."""
     if isinstance(value, Expression):
         return value
     if value is None or isinstance(value, TransferFunction | str | bool):
         return Expression("literal", value=value)
     if is_number(value):
-        if np.iscomplexobj(value) and (number := complex(value)).imag:  # type: ignore[call-overload]
+        if is_complex(value) and (number := complex(value)).imag:
             return Expression("literal", value=number)
         return Expression("number", value=exact(value, what))
     if isinstance(value, Iterable):

@@ -26,7 +26,7 @@ def signed_sum(terms: Sequence[Term], most: int | None = MOST_TERMS, times: str 
     terms = [term for term in terms if term[0]]
 
     def spelled(value: Fraction | float, what: str) -> str:
-        size = "" if abs(value) == 1 and what else format_number(abs(value))
+        size = "" if abs(value) == 1 and what else format_number(value).lstrip("-")
         return f"{'-' if value < 0 else '+'} {times.join(filter(None, [size, what]))}"
 
     if most is not None and len(terms) > most:

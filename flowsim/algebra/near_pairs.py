@@ -11,7 +11,9 @@ from flowsim.algebra.roots import Root
 _ALWAYS_NEAR = 1e-9
 
 
-def near_pairs(poles: Sequence[Root], zeros: Sequence[Root], tol: float) -> list[tuple[Root, Root, int]]:
+def near_pairs(
+    poles: Sequence[Root], zeros: Sequence[Root], tol: float
+) -> list[tuple[Root, Root, int]]:
     """Each pole p and zero q with |p - q| <= tol |1 - |p||, and how many times they pair.
 
     That ratio bounds the relative change in the frequency response if the pair is removed. The

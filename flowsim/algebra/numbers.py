@@ -6,6 +6,7 @@ import math
 import numbers
 from decimal import Context, Decimal
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,10 @@ def is_number(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim == 0 and value.dtype.kind in "biufc"
     return isinstance(value, numbers.Number | np.bool_)
+
+
+def is_complex(value: Any) -> bool:
+    return bool(np.iscomplexobj(value))
 
 
 def exact(value: object, what: str = "a coefficient") -> Fraction:

@@ -7,6 +7,7 @@ appear in this form.
 
 from __future__ import annotations
 
+import copyreg
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from math import lcm
@@ -40,8 +41,14 @@ def to_fraction(value: fmpq) -> Fraction:
 
 def polynomial(values: Sequence[Fraction | int]) -> Polynomial:
     scale = lcm(*{value.denominator for value in values})
-    whole = [value.numerator * (scale // value.denominator) for value in values]
+    return _scaled([value.numerator * (scale // value.denominator) for value in values], scale)
+
+
+def _scaled(whole: list[int], scale: int) -> Polynomial:
     return Polynomial(fmpz_poly(whole)) / scale
+
+
+copyreg.pickle(Polynomial, lambda p: (_scaled, ([*map(int, p.numer().coeffs())], int(p.denom()))))
 
 
 def coefficients(p: Polynomial) -> list[Fraction]:

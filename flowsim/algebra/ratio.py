@@ -105,7 +105,9 @@ class Ratio:
         )
 
     def __mul__(self, other: Ratio) -> Ratio:
-        poly.check_order(max(self.b.degree() + other.b.degree(), self.a.degree() + other.a.degree()))
+        poly.check_order(
+            max(self.b.degree() + other.b.degree(), self.a.degree() + other.a.degree())
+        )
         return Ratio.of(
             self.b * other.b,
             self.a * other.a,

@@ -13,7 +13,7 @@ from flint import acb, ctx, fmpz_poly
 from flowsim import limits
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.aberth import approximate_roots, nearest_neighbours
-from flowsim.algebra.balls import precisions, to_complex
+from flowsim.algebra.balls import isolated_roots, precisions, to_complex
 from flowsim.algebra.polynomial import Complexes, Polynomial
 from flowsim.errors import LimitError
 
@@ -123,7 +123,7 @@ def _located(p: fmpz_poly, mirrored: bool) -> list[Root]:
 def _isolated(p: fmpz_poly, mirrored: bool) -> list[Root]:
     for bits in precisions(64, 1 << 22):
         with ctx.workprec(bits):
-            balls = [ball for ball, _ in p.complex_roots()]
+            balls = isolated_roots(p)
             sides = [_side(ball, balls, mirrored) for ball in balls]
         if None not in sides:
             return [Root(to_complex(b), side or 0) for b, side in zip(balls, sides, strict=True)]
@@ -142,9 +142,7 @@ def _side(ball: acb, balls: list[acb], mirrored: bool) -> int | None:
 def _iterated(p: fmpz_poly, mirrored: bool) -> list[Root]:
     values, radii = approximate_roots(p)
     sizes = abs(values)
-    isolated = bool(
-        np.all(radii < 1e-9 * sizes) and np.all(nearest_neighbours(values) > 8 * radii)
-    )
+    isolated = bool(np.all(radii < 1e-9 * sizes) and np.all(nearest_neighbours(values) > 8 * radii))
     radii = np.minimum(radii, 1e-9 * sizes)
     real = abs(values.imag) <= radii
     upper = ~real & (values.imag > 0)

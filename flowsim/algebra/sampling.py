@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Literal
 
-from flint import acb, arb, arb_mat, arb_poly, ctx, fmpz_poly
+from flint import acb, arb, arb_mat, arb_poly, ctx
 
 from flowsim.algebra import balls
 from flowsim.algebra import polynomial as poly
@@ -29,7 +29,8 @@ _LARGEST_ORDER = 60
 def mapped_roots(p: Polynomial, dt: Fraction) -> list[Polynomial]:
     """Real factors with the roots exp(r dt), for the roots r of p, a polynomial in 1/s."""
     with ctx.workprec(256):
-        return [_rounded_factor(r * balls.ball(dt)) for r in _roots(p) if not r.imag < 0]
+        roots = balls.isolated_roots(poly.reciprocal(p).numer())
+        return [_rounded_factor(r * balls.ball(dt)) for r in roots if not r.imag < 0]
 
 
 def sampled(system: Ratio, dt: Fraction, hold: Hold, delay: Fraction) -> Ratio:
@@ -43,20 +44,15 @@ def sampled(system: Ratio, dt: Fraction, hold: Hold, delay: Fraction) -> Ratio:
     whole = math.ceil(delay / dt)
     integrators = max(-system.zeros_at_origin, 0)
     poles = mapped_roots(system.a, dt) + [poly.polynomial([1, -1])] * integrators
+    removed = [poly.product(mapped_roots(factor, dt)) for factor in system.removed]
     if system.is_zero:
-        return Ratio.of(poly.ZERO, poly.product(poles))
+        return Ratio.of(poly.ZERO, poly.product(poles), removed=removed)
     top, shift = _settled(lambda: _numerator(system, dt, _INTEGRATIONS[hold], whole - delay / dt))
     gain = dt if hold == "impulse" else 1 / dt if hold == "foh" else Fraction(1)
     with ctx.workprec(512):
         b = _rounded_numerator([c * balls.ball(gain) for c in top])
-    removed = [part for factor in system.removed for part in mapped_roots(factor, dt)]
     shift += whole - (hold == "foh")
     return Ratio.of(b, poly.product(poles), shift, poles, removed)
-
-
-def _roots(p: Polynomial) -> list[acb]:
-    rising = fmpz_poly(p.numer().coeffs()[::-1])
-    return [root for root, count in rising.complex_roots() for _ in range(count)]
 
 
 def _rounded_factor(exponent: acb) -> Polynomial:

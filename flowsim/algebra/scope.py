@@ -50,7 +50,7 @@ class Scope:
         self, parameters: Mapping[str, Expression] | None = None, dt: Expression | None = None
     ) -> None:
         self.parameters = dict(parameters or {})
-        self._dt, self._fs = dt, 1 / DT
+        self.sample_time, self._fs = dt, 1 / DT
         self._values: dict[Expression, Any] = {}
         self._expansions: dict[Expression, Expression | None] = {}
         self._symbol_values: dict[str, Fraction | Polynomial] = {}
@@ -106,7 +106,9 @@ class Scope:
             return value.at(self._symbol_values)
         except FlowsimError as error:
             names = [name for name in value.symbols if name in self.parameters]
-            shown = (f"{name} = {format_number(self.number(self.parameters[name]))}" for name in names)
+            shown = (
+                f"{name} = {format_number(self.number(self.parameters[name]))}" for name in names
+            )
             if names:
                 error.message = f"{error.message[:-1]} for {', '.join(shown)}."
             raise
@@ -125,12 +127,12 @@ class Scope:
                 raise FlowsimError(f"the parameter `{node.value}` has no value here.")
             return (definition,)
         if node.op == "symbol" and "dt" in node.variables:
-            if self._dt is None:
+            if self.sample_time is None:
                 raise FlowsimError(
                     "this needs a sample time, and the model has none.",
                     "Give one, for example `dt = 0.01` or `fs = 48000`.",
                 )
-            return (self._dt if node.value == "dt" else self._fs,)
+            return (self.sample_time if node.value == "dt" else self._fs,)
         return node.operands
 
     def _operands(self, node: Expression) -> Sequence[Expression]:

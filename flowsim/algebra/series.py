@@ -37,8 +37,8 @@ def power_series(b: Polynomial, a: Polynomial, count: int) -> Floats:
 def _recurrence(b: Polynomial, a: Polynomial, count: int, digits: int) -> Floats:
     feedback = [(lag, to_decimal(-c, digits)) for lag, c in poly.terms(a)[1:]]
     h = [Decimal(0)] * (count + a.degree())
-    for k, c in poly.terms(b):
-        h[k] = to_decimal(c, digits)
+    for k, tap in poly.terms(b):
+        h[k] = to_decimal(tap, digits)
     result = np.zeros(count)
     with localcontext(prec=digits, Emax=MAX_EMAX, Emin=MIN_EMIN):
         for k in range(count):

@@ -68,7 +68,9 @@ def _text(node: Expression, parts: list[_Text]) -> _Text:
                     text = part[0] if sign > 0 else f"-{_bound(part, PRODUCT)}"
             return text, SUM
         case "product":
-            text = _bound(parts[0], PRODUCT) if node.value[0] > 0 else f"1/{_bound(parts[0], POWER)}"
+            text = (
+                _bound(parts[0], PRODUCT) if node.value[0] > 0 else f"1/{_bound(parts[0], POWER)}"
+            )
             for part, sign in zip(parts[1:], node.value[1:], strict=True):
                 text += f"{'*' if sign > 0 else '/'}{_bound(part, POWER)}"
             return text, PRODUCT
@@ -107,7 +109,10 @@ def _numbers(values: Iterable[Fraction]) -> str:
 def _literal(value: object) -> _Text:
     if isinstance(value, StateSpace):
         rows = ", ".join(map(_numbers, value.A))
-        return f"ss([{rows}], {_numbers(value.B)}, {_numbers(value.C)}, {_number(value.D)[0]})", ATOM
+        return (
+            f"ss([{rows}], {_numbers(value.B)}, {_numbers(value.C)}, {_number(value.D)[0]})",
+            ATOM,
+        )
     if isinstance(value, TransferFunction):
         if value == z and not value.ratio.removed:
             return "z", ATOM

@@ -14,7 +14,15 @@ import numpy as np
 
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.expression import Call, Expression, lift
-from flowsim.algebra.numbers import common_dt, describe, exact, format_complex, is_number, sample_time
+from flowsim.algebra.numbers import (
+    common_dt,
+    describe,
+    exact,
+    format_complex,
+    is_complex,
+    is_number,
+    sample_time,
+)
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.roots import Root
 from flowsim.algebra.scope import NotExpandable, Scope
@@ -171,10 +179,11 @@ def _monic(roots: object, kind: str) -> Any:
             raise NotExpandable
         return functools.reduce(operator.mul, (z - lift(value) for value in values))
     factors = []
-    upper, lower = [], []
+    upper: list[complex] = []
+    lower: list[complex] = []
     for i, value in enumerate(values):
         what = f"the {kind} at index {i}"
-        if isinstance(value, complex | np.complexfloating) and cmath.isfinite(value):
+        if is_complex(value) and cmath.isfinite(value):
             if abs(value.imag) > _ULPS * abs(value):
                 (upper if value.imag > 0 else lower).append(complex(value))
                 continue

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +13,15 @@ from numpy.typing import ArrayLike
 from flowsim import limits
 from flowsim.algebra import formatting, response
 from flowsim.algebra import polynomial as poly
-from flowsim.algebra.numbers import common_dt, exact, format_number, is_number, to_float, whole
+from flowsim.algebra.numbers import (
+    common_dt,
+    exact,
+    format_number,
+    is_complex,
+    is_number,
+    to_float,
+    whole,
+)
 from flowsim.algebra.polynomial import ONE, Floats, Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.roots import Root, Stability, repeated, roots_of, worst
@@ -110,13 +117,13 @@ class TransferFunction:
         ]
         return worst("unstable" if v == "marginal" and count > 1 else v for v, count in verdicts)
 
-    def __call__(self, z: ArrayLike | Fraction) -> Any:
+    def __call__(self, z: Any) -> Any:
         """H at a point, or at each point of an array. Real points give real values."""
         if not is_number(z):
             points = np.asarray(z)
             return np.array([self(point) for point in points.flat]).reshape(points.shape)
-        if np.iscomplexobj(z):
-            return response.value_at(self.ratio, complex(z))  # type: ignore[arg-type]
+        if is_complex(z):
+            return response.value_at(self.ratio, complex(z))
         return response.value_at(self.ratio, exact(z, "z")).real
 
     def freqresp(self, w: ArrayLike | None = None, *, f: ArrayLike | None = None) -> Any:
@@ -195,7 +202,7 @@ class TransferFunction:
         if is_number(other):
             other = constant(other)
         if not isinstance(other, TransferFunction):
-            return NotImplemented  # type: ignore[no-any-return]
+            return NotImplemented
         return TransferFunction(how(self.ratio, other.ratio), common_dt(self.dt, other.dt))
 
     def __add__(self, other: object) -> TransferFunction:

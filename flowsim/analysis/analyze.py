@@ -24,7 +24,9 @@ from flowsim.model.primitives import Filtered
 _LAST_DIGITS = 1e-9
 
 
-def transfer(diagram: Diagram, input: str | None = None, output: str | None = None) -> TransferFunction:
+def transfer(
+    diagram: Diagram, input: str | None = None, output: str | None = None
+) -> TransferFunction:
     """The exact H(z) from an input to any signal; by default, from the first to the first output.
 
     From an inner signal, it is from a disturbance added to that signal.
@@ -90,7 +92,15 @@ class Analysis:
         except LimitError as error:
             self._left_out.append(f"Near cancellations were not sought: {error.message}")
             warn(self._left_out[-1])
-        return sorted(found, key=lambda c: (not c.exact, -round(abs(c.location), 12), -c.location.real, -c.location.imag))
+        return sorted(
+            found,
+            key=lambda c: (
+                not c.exact,
+                -round(abs(c.location), 12),
+                -c.location.real,
+                -c.location.imag,
+            ),
+        )
 
     @cached_property
     def unsettled(self) -> list[tuple[Root, Stability, tuple[str, ...]]]:
@@ -108,7 +118,7 @@ class Analysis:
 
     @cached_property
     def written_factors(self) -> list[tuple[str, bool]]:
-        """What to say of each factor that a block's own arithmetic removed, and if it is a warning."""
+        """A note on each factor that a block's own arithmetic removed, and if it is a warning."""
         found: dict[str, bool] = {}
         for name, node in self._netlist.nodes.items():
             for factor in node.ratio.removed if isinstance(node, Filtered) else ():
@@ -136,7 +146,9 @@ class Analysis:
         notes += [message for message, _ in self.written_factors]
         with suppress(LimitError):
             if not self.certified:
-                notes.append("The verdict is numerical: the order is too high to certify the roots.")
+                notes.append(
+                    "The verdict is numerical: the order is too high to certify the roots."
+                )
             roots = (root for factor, _ in self._modes.factors for root in simple_roots(factor))
             close = [r for r in roots if r.side and abs(abs(r.value) - 1) <= _LAST_DIGITS]
             if close:

@@ -52,7 +52,10 @@ class Path:
         """`hidden` is the path's characteristic polynomial over the denominator of H(z)."""
         if hidden.degree() < 1:
             return []
-        hints = [*self.modes.parts, *(p for r in self.filters.values() for p in r.numerator_parts())]
+        hints = [
+            *self.modes.parts,
+            *(p for r in self.filters.values() for p in r.numerator_parts()),
+        ]
         found = []
         for factor, count in poly.coprime_factors(poly.split(hidden, hints)):
             blocks = self._labels([*self.modes.makers(factor), *self._hiders(factor)])
@@ -70,7 +73,9 @@ class Path:
         found = []
         for pole, zero, count in near_pairs(transfer.distinct_poles, transfer.distinct_zeros, tol):
             reach = 10 * max(abs(pole.value - zero.value), tol * abs(1 - abs(pole.value)))
-            near = [n for n, ratio in self.filters.items() if _has_root_near(ratio, pole.value, reach)]
+            near = [
+                n for n, ratio in self.filters.items() if _has_root_near(ratio, pole.value, reach)
+            ]
             if len(near) < 2:
                 near += self._makers_near(pole.value)
             at, blocks = plain(pole.value), self._labels(near)
@@ -105,9 +110,13 @@ class Path:
                 return float("inf")
             return poly.multiplicity(factor, ratio.b) - poly.multiplicity(factor, ratio.a)
 
-        cancelling = [n for n, inputs in sums.items() if zeros_there(n) > min(map(zeros_there, inputs))]
+        cancelling = [
+            n for n, inputs in sums.items() if zeros_there(n) > min(map(zeros_there, inputs))
+        ]
         # Where nothing cancels, like modes in parallel paths have merged.
-        return cancelling or [n for n, inputs in sums.items() if sum(zeros_there(x) < 0 for x in inputs) > 1]
+        return cancelling or [
+            n for n, inputs in sums.items() if sum(zeros_there(x) < 0 for x in inputs) > 1
+        ]
 
 
 def _has_root_near(ratio: Ratio, value: complex, reach: float) -> bool:

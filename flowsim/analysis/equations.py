@@ -26,7 +26,9 @@ def row(name: str, node: Primitive) -> dict[str, Polynomial]:
     return {x: -p for x, p in fed.items()} | {name: own - fed.get(name, ZERO)}
 
 
-def _matrix(nodes: Mapping[str, Primitive], index: Mapping[str, int]) -> dict[tuple[int, int], Polynomial]:
+def _matrix(
+    nodes: Mapping[str, Primitive], index: Mapping[str, int]
+) -> dict[tuple[int, int], Polynomial]:
     return {
         (i, index[other]): p
         for name, i in index.items()
@@ -65,7 +67,10 @@ def as_transfer(ratio: Ratio, netlist: Netlist) -> TransferFunction:
 
 
 def endpoints(netlist: Netlist, input: str | None, output: str | None) -> tuple[str, str]:
-    for given, declared, kind in ((input, netlist.inputs, "input"), (output, netlist.outputs, "output")):
+    for given, declared, kind in (
+        (input, netlist.inputs, "input"),
+        (output, netlist.outputs, "output"),
+    ):
         if given is None and not declared:
             raise FlowsimError(f"the diagram has no {kind}.", "Declare one, or name a signal.")
     return (

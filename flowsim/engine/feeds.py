@@ -18,6 +18,7 @@ from flowsim.signals.columns import Signal
 from flowsim.signals.sources import Source, Stream, as_source, check_rate
 
 _SCANNED = 1 << 16
+_SILENCE = as_source(0)
 
 
 class Feeds:
@@ -34,8 +35,9 @@ class Feeds:
         streams, lengths = {}, {}
         for name, default in self.defaults.items():
             value = given.get(name, default)
-            if value is None:
-                streams[name] = _SILENCE
+            value = _SILENCE if value is None else value
+            if name in self._open and self._open[name][0] is value:
+                streams[name] = self._open[name][1]
             elif isinstance(value, Source | Expression) or is_number(value):
                 with located(self.netlist.places.get(name), f"input `{name}`"):
                     streams[name] = self._stream(name, as_source(value))
@@ -59,7 +61,7 @@ class Feeds:
 
     def _stream(self, name: str, source: Source) -> Stream:
         old = self._open.get(name)
-        if old is None or (old[0] is not source and old[0].text() != source.text()):
+        if old is None or old[0].text() != source.text():
             self._open[name] = source, source.stream(self.netlist.scope, name)
         return self._open[name][1]
 
@@ -102,6 +104,3 @@ def _doubles(values: np.ndarray) -> Floats:
 
 def _array_stream(values: np.ndarray, time: int) -> Stream:
     return Stream(lambda start, count: _doubles(values[start - time : start - time + count]))
-
-
-_SILENCE = Stream(lambda start, count: np.zeros(count))

@@ -58,7 +58,10 @@ Operation = Combination | Lag | Taps
 
 
 def signal_of(name: str) -> str:
-    """The signal that an operation is part of. The parts of `y` are `y:1`, `y:2`, ..."""
+    """The signal that an operation is part of.
+
+    The parts of `y` are `y:1`, `y:2`, ..., and the next value of a state `y:1` is `y:1+`.
+    """
     return name.partition(":")[0]
 
 
@@ -113,7 +116,7 @@ class _Lowering:
     def _sum(self, name: str, terms: Iterable[tuple[str, Fraction]]) -> str:
         total: dict[str, Fraction] = {}
         for term, weight in terms:
-            total[term] = total.get(term, 0) + weight
+            total[term] = total[term] + weight if term in total else weight
         self.sums[name] = {term: weight for term, weight in total.items() if weight}
         return name
 
@@ -148,15 +151,15 @@ class _Lowering:
         The coefficients of such a section are small differences, which are taken before rounding.
         """
         order = max(b.degree(), a.degree())
-        nearest = min((1, -1), key=lambda point: abs(poly.value_at(a, point)))
-        centre = Fraction(nearest if abs(poly.value_at(a, nearest)) < _NEAR_ONE else 0)
+        size, nearest = min((abs(poly.value_at(a, point)), point) for point in (1, -1))
+        centre = Fraction(nearest if size < _NEAR_ONE else 0)
         beta, alpha = (_shifted(p, order, centre) for p in (b, a))
         states = [self._fresh() for _ in range(order)]
         self._sum(y, [(x, beta[0]), (states[0], Fraction(1))])
         for k, state in enumerate(states, 1):
             carried = [(later, Fraction(1)) for later in states[k : k + 1]]
             terms = [(x, beta[k]), (y, -alpha[k]), *carried, (state, centre)]
-            self._lag(self._sum(self._fresh(), terms), 1, state)
+            self._lag(self._sum(f"{state}+", terms), 1, state)
 
     def _tapped(self, signal: str, p: Polynomial) -> _Terms:
         """Terms whose sum is p(1/z) times the signal."""
@@ -178,7 +181,7 @@ def _shifted(p: Polynomial, order: int, centre: Fraction) -> list[Fraction]:
     """The coefficients of z^order p(1/z) in falling powers of z - centre."""
     values = poly.coefficients(p)
     values += [Fraction(0)] * (order + 1 - len(values))
-    for end in range(order, 0, -1):
+    for end in range(order if centre else 0, 0, -1):
         for k in range(1, end + 1):
             values[k] += centre * values[k - 1]
     return values

@@ -39,7 +39,7 @@ _Unit = list[str]
 
 @dataclass(frozen=True)
 class Plan:
-    """`external` are the signals that lie in the caller's arrays: those fed, then those recorded."""
+    """`external` are the signals in the caller's arrays: those fed, then those recorded."""
 
     parts: Sequence[Part]
     external: tuple[str, ...]
@@ -49,7 +49,9 @@ class Plan:
     def _wiring(self) -> tuple[list[tuple[np.ndarray, np.ndarray]], int]:
         """The wires of each part, and how many scratch rows they take. A row is used again."""
         wires = {name: i for i, name in enumerate(self.external)}
-        last = {name: i for i, part in enumerate(self.parts) for name in (*part.writes, *part.reads)}
+        last = {
+            name: i for i, part in enumerate(self.parts) for name in (*part.writes, *part.reads)
+        }
         free: list[int] = []
         rows, wiring = 0, []
         for i, part in enumerate(self.parts):
@@ -124,7 +126,9 @@ class _Group:
             if readers := len(graph.succ[name]) + (name in self.grouping.needed):
                 self.readers_outside[name] = readers
             op = ops[name]
-            self.states += op.samples if isinstance(op, Lag) else np.inf if isinstance(op, Taps) else 0
+            self.states += (
+                op.samples if isinstance(op, Lag) else np.inf if isinstance(op, Taps) else 0
+            )
         for source in (source for name in unit for source in graph.pred[name]):
             if source not in self.members:
                 self.reads[source] = None
@@ -166,7 +170,7 @@ class _Grouping:
     def _units(self) -> Iterator[_Unit]:
         """Each after those that it reads, depth first, so that a chain stays together."""
         rank = {name: i for i, name in enumerate(self.graph)}
-        upstream = nx.condensation(self.graph).reverse(copy=True)
+        upstream = nx.condensation(self.graph.reverse(copy=False))
         upstream.add_edges_from([(-1, unit) for unit, count in upstream.in_degree if not count])
         for unit in nx.dfs_postorder_nodes(upstream, -1) if rank else ():
             if unit >= 0:

@@ -141,9 +141,12 @@ class Simulator:
         )
 
     def _report_overflow(self) -> None:
-        pairs = zip(self._runner.stages, self._plan.parts, strict=True)
-        stage, part = min((p for p in pairs if p[0].overflow_at >= 0), key=lambda p: p[0].overflow_at)
-        signal, sample = owner(signal_of(part.signals[stage.overflow_signal])), stage.overflow_at
+        found = []
+        for stage, part in zip(self._runner.stages, self._plan.parts, strict=True):
+            if stage.overflow_at >= 0:
+                name = part.signals[stage.overflow_signal]
+                found.append((stage.overflow_at + name.endswith("+"), owner(signal_of(name))))
+        sample, signal = min(found, key=lambda entry: entry[0])
         self.overflow = signal, sample
         dt = self._netlist.scope.exact_dt
         time = "" if dt is None else f" (t = {format_number(sample * dt)} s)"

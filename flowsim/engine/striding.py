@@ -1,6 +1,6 @@
 """A linear part as matrices that advance it many samples at once.
 
-The states are the part's own delays, so every mode of the diagram is in the matrices, hidden or not.
+The states are the part's own delays, so every mode is in the matrices, hidden or not.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ def strided(part: Stepped) -> Strided | None:
     padding = (0, row_width(states) - states)
     lagged = np.pad(matrices[3].transpose(1, 2, 0), ((0, 0), (0, 0), (3, 0)))
     layouts = (
-        np.pad(matrices[0].T, ((0, 0), padding)),
+        np.pad(matrices[0].T, padding),
         np.pad(matrices[1].transpose(2, 0, 1), ((0, 0), (0, 0), padding)),
         matrices[2].transpose(1, 2, 0),
         np.lib.stride_tricks.sliding_window_view(lagged, 4, axis=2),
@@ -48,7 +48,7 @@ def _flat(matrix: np.ndarray) -> Floats:
 
 
 def _matrices(part: Stepped) -> tuple[np.ndarray, ...]:
-    """A^L; A^(L-1-k) B, C A^k and the impulse response for each k below L. In extended precision."""
+    """A^L, and for each k below L: A^(L-1-k) B, C A^k and h[k]. In extended precision."""
     lags: dict[str, Lag] = part.of_kind(Lag)
     states = sum(lag.samples for lag in lags.values())
     basis = np.eye(states + len(part.reads), dtype=np.longdouble)

@@ -201,7 +201,11 @@ class Equation:
 
     def _named(self, factor: Factor, place: Place, signal: str) -> str:
         system, sign = factor
-        parts = list(zip(system.operands, system.value, strict=True)) if system.op in ("sum", "product") else []
+        parts = (
+            list(zip(system.operands, system.value, strict=True))
+            if system.op in ("sum", "product")
+            else []
+        )
         if sign > 0 and system.op == "product":
             return self._applied(parts[::-1], [place] * len(parts), signal)
         if sign > 0 and system.op == "sum":

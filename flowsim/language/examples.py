@@ -20,3 +20,7 @@ def example_path(name: str) -> Path:
     if name not in examples():
         raise unknown("example", name, examples())
     return _FOLDER / f"{name}.flow"
+
+
+def example_text(name: str) -> str:
+    return example_path(name).read_text(encoding="utf-8")

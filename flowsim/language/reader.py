@@ -12,7 +12,7 @@ from typing import Any
 
 import networkx as nx
 
-from flowsim.algebra.expression import Expression, held, parameter, scalar
+from flowsim.algebra.expression import Expression, held, scalar
 from flowsim.errors import FlowsimError, located, unknown
 from flowsim.language.equations import Equation, time_variable
 from flowsim.language.examples import example_path, examples
@@ -25,7 +25,7 @@ from flowsim.model.diagram import Diagram
 from flowsim.model.names import check_name
 from flowsim.model.netlist import signal_graph
 from flowsim.model.primitives import Driven
-from flowsim.signals.sources import File, Mixture, Noise, Source
+from flowsim.signals.sources import File, Noise, Source
 
 _RATE = ("dt", "fs")
 
@@ -106,7 +106,9 @@ class _Reader:
             for name, d in self.definitions.items()
             if d.right and (d.kind == "param" or name in _RATE)
         }
-        self.diagram.origin = Origin(self.source.text, spans, self.values.paths, self.diagram.copy())
+        self.diagram.origin = Origin(
+            self.source.text, spans, self.values.paths, self.diagram.copy()
+        )
         diagram = self.diagram.with_params(**params)
         self._check(diagram)
         return diagram
@@ -115,8 +117,8 @@ class _Reader:
         if statement.kind == "expect":
             self.expectations.append(statement)
         elif statement.kind == "equation":
-            left, right = statement.children
-            self._define(self._defined_name(left), _Definition("equation", left, left, right))
+            left, body = statement.children
+            self._define(self._defined_name(left), _Definition("equation", left, left, body))
         elif statement.kind == "lone":
             raise self._not_a_statement(statement.children[0], "this line is not an equation.")
         else:
@@ -174,7 +176,9 @@ class _Reader:
             uses = self._uses(definition)
             seeds |= {node.value for node, _ in uses if node.kind == "index"}
             direct = [node for node, in_system in uses if not in_system]
-            if definition.kind == "input" or (any(map(is_source, direct)) and not self._is_list(name)):
+            if definition.kind == "input" or (
+                any(map(is_source, direct)) and not self._is_list(name)
+            ):
                 seeds.add(name)
             if definition.kind == "equation" and name not in _RATE:
                 reads[name] = [node.value for node in direct if not is_source(node)]
@@ -221,7 +225,9 @@ class _Reader:
         with located(place):
             if name in _RATE:
                 rate = scalar(value, name)
-                self.diagram.sample_time = rate if name == "dt" else Expression("product", (rate,), (-1,), place)
+                self.diagram.sample_time = (
+                    rate if name == "dt" else Expression("product", (rate,), (-1,), place)
+                )
             elif definition.kind == "param":
                 self.known[name] = self.diagram.param(name, value)
             else:
@@ -251,7 +257,9 @@ class _Reader:
         for node, _ in self._uses(definition):
             if node.kind == "index":
                 self._require_signal(node)
-        indexed = [n for n in definition.left.walk() if n.kind == "index"] if definition.left else []
+        indexed = (
+            [n for n in definition.left.walk() if n.kind == "index"] if definition.left else []
+        )
         equation = Equation(name, self.values, time_variable(indexed[0]) if indexed else None)
         for signal, placed in equation.build(definition.left, definition.right).items():
             with located(placed.place):
@@ -271,11 +279,12 @@ class _Reader:
             definition = self.definitions[reference.value]
             if definition.kind != "equation" or reference.value in within or len(within) > 20:
                 raise self.values.error(
-                    reference, f"an input's default cannot depend on the signal `{reference.value}`."
+                    reference,
+                    f"an input's default cannot depend on the signal `{reference.value}`.",
                 )
             assert definition.right is not None
             source = self._default(definition.right, (*within, reference.value))
-            if any(isinstance(part, Noise) and part.seed is None for part in _parts(source)):
+            if any(isinstance(part, Noise) and part.seed is None for part in source.parts):
                 raise self.values.error(
                     reference,
                     f"`{reference.value}` holds noise with no seed, which would differ here.",
@@ -297,10 +306,6 @@ class _Reader:
             if isinstance(node, Driven) and node.source is not None:
                 place = netlist.places.get(name) or self.values.place(self.definitions[name].at)
                 with located(place):
-                    for part in _parts(node.source):
+                    for part in node.source.parts:
                         if not isinstance(part, File):
                             part.stream(netlist.scope, name)
-
-
-def _parts(source: Source) -> list[Source]:
-    return [part for _, part in source.terms] if isinstance(source, Mixture) else [source]

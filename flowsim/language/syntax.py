@@ -182,7 +182,7 @@ def parse_statements(source: Text, functions: Container[str]) -> list[Syntax]:
     trees: list[Any] = []
     for tokens in statements(source, functions):
         try:
-            trees.append(_parser().parse(tokens))  # type: ignore[arg-type]
+            trees.append(_parser().parse(tokens))
         except UnexpectedToken as error:
             raise _unexpected(error.token, tokens, source) from None
         except _Refused as refusal:

@@ -1,4 +1,4 @@
-"""Text to tokens. What the grammar cannot see is settled here: spaces, keywords, implied products."""
+"""Text to tokens. This settles what the grammar cannot see: spaces, keywords, implied products."""
 
 from __future__ import annotations
 
@@ -75,7 +75,11 @@ def _raw(source: Text) -> Iterator[Token]:
         if kind == "MARK":
             if value not in _MARKS:
                 fix = "A comment starts with #." if value in "%!" else ""
-                what = "text has no closing quote" if value in "\"'" else f"{value!r} has no meaning here"
+                what = (
+                    "text has no closing quote"
+                    if value in "\"'"
+                    else f"{value!r} has no meaning here"
+                )
                 raise FlowsimError(f"{what}.", fix, source.place(span[0]))
             yield _token(_MARKS[value], value, *span)
         elif kind == "SUPERSCRIPT":
@@ -104,7 +108,9 @@ def statements(source: Text, functions: Container[str]) -> Iterator[list[Token]]
         elif token.type in ("CLOSE", "END_LIST") and (
             not brackets or _CLOSERS[brackets.pop().value] != token.value
         ):
-            raise FlowsimError(f"this `{token}` matches no bracket.", "", source.place(token.start_pos))
+            raise FlowsimError(
+                f"this `{token}` matches no bracket.", "", source.place(token.start_pos)
+            )
         if token.type in ("NEWLINE", "SEMICOLON") and not brackets:
             if pending:
                 yield _refined(pending, source, functions)
@@ -129,7 +135,11 @@ def _refined(raw: list[Token], source: Text, functions: Container[str]) -> list[
         last, following = raw[i - 1], raw[i + 1] if i + 1 < len(raw) else None
         if i and last.type in _ENDS_VALUE:
             spaced = (last.end_pos or 0) < (token.start_pos or 0)
-            signed = token.type in ("PLUS", "MINUS") and following and following.start_pos == token.end_pos
+            signed = (
+                token.type in ("PLUS", "MINUS")
+                and following
+                and following.start_pos == token.end_pos
+            )
             if brackets[-1:] == ["LIST"] and spaced and (token.type in _STARTS_VALUE or signed):
                 tokens.append(_token("COMMA", " ", token.start_pos, token.start_pos))
             elif last.type == "NAME" and token.type == "LIST":

@@ -121,8 +121,14 @@ class Values:
 
     def quotient(self, node: Syntax) -> tuple[str, str]:
         """The two names of `y/x`."""
-        if node.kind != "product" or node.value != (1, -1) or not all(map(is_reference, node.children)):
-            raise self.error(node, "the left side must be output/input.", "For example, `y/x = ...`.")
+        if (
+            node.kind != "product"
+            or node.value != (1, -1)
+            or not all(map(is_reference, node.children))
+        ):
+            raise self.error(
+                node, "the left side must be output/input.", "For example, `y/x = ...`."
+            )
         return node.children[0].value, node.children[1].value
 
     def is_signal(self, node: Syntax) -> bool:
@@ -261,7 +267,9 @@ def _number(text: str, place: Place) -> Expression:
         return Expression("number", value=exact(number, "this number"), place=place, digits=digits)
 
 
-def _scaled_list(operands: tuple[Expression, ...], signs: tuple[int, ...], place: Place) -> Expression:
+def _scaled_list(
+    operands: tuple[Expression, ...], signs: tuple[int, ...], place: Place
+) -> Expression:
     """`[1 1 1]/3`: the product applies to each item."""
     at = [operand.unnamed().op for operand in operands].index("list")
     if signs[at] < 0:

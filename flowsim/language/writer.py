@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import networkx as nx
@@ -15,7 +15,7 @@ from flowsim.model.blocks import Stimulus, System
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram, Placed
 from flowsim.model.names import unused
-from flowsim.signals.sources import File, Mixture, Source
+from flowsim.signals.sources import File, Source
 from flowsim.signals.whole_file import whole_file
 
 
@@ -86,7 +86,9 @@ class _Writer:
         self.taken = diagram.names()
         self.names = {named: name for name, named in before.definitions.items()}
         self.definitions: list[str] = []
-        self.fed = {n for layer in nx.bfs_layers(diagram.graph, list(diagram.inputs)) for n in layer}
+        self.fed = {
+            n for layer in nx.bfs_layers(diagram.graph, list(diagram.inputs)) for n in layer
+        }
 
     def text(self) -> str:
         diagram, before = self.diagram, self.before
@@ -134,7 +136,7 @@ class _Writer:
     def _source(self, source: Source) -> str:
         self._define(source)
         text = source.text(self.names)
-        for part in [p for _, p in source.terms] if isinstance(source, Mixture) else [source]:
+        for part in source.parts:
             if isinstance(part, File):
                 text = text.replace(quoted(part.path), quoted(_relative(part.path, self.folder)))
         return text

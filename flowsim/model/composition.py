@@ -38,9 +38,9 @@ def parallel(*parts: Any) -> Diagram:
 def feedback(g: Any, h: Any = 1, sign: int = -1) -> Diagram:
     """y = g (x + sign h y), which is g / (1 + g h) for negative feedback.
 
-        x --->(+)--- e --->[ g ]---+---> y
-               ^ sign              |
-               +-----------[ h ]<--+
+    x --->(+)--- e --->[ g ]---+---> y
+           ^ sign              |
+           +-----------[ h ]<--+
     """
     if not is_number(sign) or sign not in (1, -1):
         raise FlowsimError(f"the sign of the feedback is {sign!r}.", "It must be -1 or 1.")
@@ -57,7 +57,9 @@ def as_diagram(value: Any) -> Diagram:
     if isinstance(value, Diagram):
         return value
     if isinstance(value, str):
-        raise FlowsimError("a diagram is needed, not text.", "Read it with `fl.load` or `fl.parse`.")
+        raise FlowsimError(
+            "a diagram is needed, not text.", "Read it with `fl.load` or `fl.parse`."
+        )
     diagram = Diagram()
     diagram.input("x")
     diagram.add("y", value, "x")
@@ -99,7 +101,12 @@ class _Assembly:
             self.diagram.sample_time = self.diagram.sample_time or moved(inner.sample_time)
         blocks, output = dict(inner.blocks), inner.outputs[0]
         # The wire that ends an earlier composition would only pile up.
-        if output == "y" and "y" in blocks and blocks["y"].block is _WIRE and not inner.graph.succ["y"]:
+        if (
+            output == "y"
+            and "y" in blocks
+            and blocks["y"].block is _WIRE
+            and not inner.graph.succ["y"]
+        ):
             output = blocks.pop("y").inputs[0]
         names = {inner.inputs[0]: signal}
         for old in (*inner.inputs[1:], *blocks):
@@ -113,7 +120,7 @@ class _Assembly:
         return names[output]
 
     def _parameters(self, inner: Diagram) -> dict[str, Expression]:
-        """A parameter with the same name and value as an earlier one is that one. Others are new."""
+        """A parameter with the name and value of an earlier one is that one. Others are new."""
         renamed: dict[str, Expression] = {}
         ours, theirs = self.diagram.params, inner.params
         names = {}

@@ -48,7 +48,11 @@ class Netlist:
 
     def upstream(self, names: Iterable[str]) -> set[str]:
         """These signals and all that they depend on."""
-        return {name for layer in nx.bfs_layers(self.graph.reverse(False), list(names)) for name in layer}
+        return {
+            name
+            for layer in nx.bfs_layers(self.graph.reverse(False), list(names))
+            for name in layer
+        }
 
     def between(self, start: str, end: str) -> list[str]:
         """The signals on some path from `start` to `end`, both included."""
@@ -62,7 +66,9 @@ class Netlist:
                 raise self._singular(loop)
 
     def _singular(self, loop: Mapping[str, Mapping[str, Fraction]]) -> FlowsimError:
-        graph = signal_graph({name: [t for t in terms if t in loop] for name, terms in loop.items()})
+        graph = signal_graph(
+            {name: [t for t in terms if t in loop] for name, terms in loop.items()}
+        )
         first = min(loop, key=lambda name: (is_anonymous(name), list(self.nodes).index(name)))
         back = min((nx.shortest_path(graph, first, t) for t in graph.pred[first]), key=len)
         cycle = [name for name in back if not is_anonymous(name)] or back

@@ -7,7 +7,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
@@ -53,17 +53,21 @@ def read_signal(path: str | os.PathLike[str], column: str | int | None = None) -
     return Signal(values, float(f"{(len(stamps) - 1) / span:.12g}") if span > 0 else None)
 
 
-def write_rows(stream: TextIO, columns: Mapping[str, Floats], header: bool) -> None:
+def write_rows(
+    stream: TextIO, names: Sequence[str], columns: Sequence[Floats], header: bool
+) -> None:
     """CSV, with digits that read back to the same doubles."""
     writer = csv.writer(stream, lineterminator="\n")
     if header:
-        writer.writerow(columns)
-    writer.writerows(zip(*(values.tolist() for values in columns.values()), strict=True))
+        writer.writerow(names)
+    writer.writerows(zip(*(values.tolist() for values in columns), strict=True))
 
 
 def _rows(name: str) -> list[tuple[int, list[str]]]:
     try:
-        text = (sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()).decode("utf-8-sig")
+        text = (sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()).decode(
+            "utf-8-sig"
+        )
     except OSError as error:
         raise FlowsimError(f"cannot read {name}: {error.strerror}.") from None
     except ValueError:

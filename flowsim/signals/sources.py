@@ -7,8 +7,7 @@ import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, fields
-from fractions import Fraction
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -55,12 +54,19 @@ class Source(ABC):
         words: list[str] = []
         for i, field in enumerate(fields(self)):
             value = getattr(self, field.name)
-            if value is not None and (i == 0 or value.op != "number" or value.value != field.default):
+            if value is not None and (
+                i == 0 or value.op != "number" or value.value != field.default
+            ):
                 words.append(("" if i == 0 else f"{field.name}=") + spell(value, names=names))
         return f"{type(self).__name__.lower()}({', '.join(words)})"
 
     def __repr__(self) -> str:
         return self.text()
+
+    @property
+    def parts(self) -> list[Source]:
+        """The sources that it is a weighted sum of."""
+        return [part for _, part in self._terms()]
 
     def _terms(self) -> tuple[tuple[Expression, Source], ...]:
         return ((lift(1), self),)
@@ -99,6 +105,19 @@ def as_source(value: object) -> Source:
     raise FlowsimError(f"a {type(value).__name__} is not a source.", "Use a number, `step`, ...")
 
 
+def level(value: float) -> Callable[[int, int], Floats]:
+    """Reads a constant, from one array that is filled once."""
+    values = np.empty(0)
+
+    def read(start: int, count: int) -> Floats:
+        nonlocal values
+        if count > len(values):
+            values = np.full(count, value)
+        return values[:count]
+
+    return read
+
+
 def check_rate(what: str, fs: float | None, dt: float | None) -> None:
     if fs and dt and abs(fs * dt - 1) > 0.01:
         raise FlowsimError(
@@ -126,8 +145,7 @@ class Constant(Source):
     value: Any
 
     def stream(self, scope: Scope, name: str) -> Stream:
-        value = real(scope, self.value)
-        return Stream(lambda start, count: np.full(count, value))
+        return Stream(level(real(scope, self.value)))
 
     def text(self, names: Names = None) -> str:
         return spell(self.value, PRODUCT, names)

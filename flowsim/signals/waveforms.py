@@ -5,26 +5,20 @@ Times are in seconds, or in samples where the model has no dt. Any argument may 
 
 from __future__ import annotations
 
-import hashlib
 import math
-import os
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from flowsim.algebra.expression import Expression, lift, scalar
-from flowsim.algebra.numbers import format_number, is_number, to_float, whole
+from flowsim.algebra.expression import Expression, lift
+from flowsim.algebra.numbers import format_number, to_float
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.scope import Scope
-from flowsim.algebra.spelling import PRODUCT, quoted, spell
 from flowsim.errors import FlowsimError
-from flowsim.signals.columns import read_signal
-
-from flowsim.signals.sources import Source, Stream, real
+from flowsim.signals.sources import Source, Stream, level, real
 
 
 def _in_samples(scope: Scope, time: Expression) -> Fraction:
@@ -32,7 +26,11 @@ def _in_samples(scope: Scope, time: Expression) -> Fraction:
     samples = scope.number(time) / (scope.exact_dt or 1)
     if abs(samples) > 2**53:
         raise FlowsimError(f"the time `{time}` is too large.", place=time.place)
-    return Fraction(round(samples)) if abs(samples - round(samples)) <= abs(samples) / 10**13 else samples
+    return (
+        Fraction(round(samples))
+        if abs(samples - round(samples)) <= abs(samples) / 10**13
+        else samples
+    )
 
 
 def _turns(scope: Scope, f: Expression | None, w: Expression | None) -> Fraction:
@@ -63,7 +61,7 @@ def _phases(turns: Fraction) -> Callable[[int, int], Floats]:
     if abs(near - turns) <= turns / 10**15:
         p, q = near.numerator, near.denominator
         return lambda start, count: np.arange(start, start + count) % q * p % q / q
-    return lambda start, count: np.arange(start, start + count) * float(turns) % 1.0
+    return lambda start, count: np.arange(start, start + count, dtype=np.float64) * float(turns) % 1
 
 
 def _periods(turns: Fraction, count: int) -> int:
@@ -79,10 +77,13 @@ class Step(Source):
 
     def stream(self, scope: Scope, name: str) -> Stream:
         height, first = real(scope, self.height), math.ceil(_in_samples(scope, self.at))
+        settled = level(height)
 
         def read(start: int, count: int) -> Floats:
+            if start >= first:
+                return settled(start, count)
             values = np.full(count, height)
-            values[: max(first - start, 0)] = 0
+            values[: first - start] = 0
             return values
 
         return Stream(read, span=2 * first)
@@ -90,7 +91,7 @@ class Step(Source):
 
 @dataclass(frozen=True, repr=False)
 class Impulse(Source):
-    """x = height at the first sample from the time `at`, and 0 elsewhere. It is not scaled by dt."""
+    """x = height at the first sample from the time `at`, else 0. It is not scaled by dt."""
 
     height: Any = 1
     at: Any = 0

@@ -1,0 +1,50 @@
+"""Timing whole calls side by side."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Row:
+    workload: str
+    ours: str
+    peer: str
+    figure: str
+    target: str = ""
+    met: bool = True
+
+
+def fastest(*calls: Callable[[], object], rounds: int = 15) -> list[float]:
+    """The least time of each call. They take turns, so a busy spell slows them alike."""
+    best = [float("inf")] * len(calls)
+    for _ in range(rounds):
+        for i, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[i] = min(best[i], time.perf_counter() - start)
+    return best
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("s", 1), ("ms", 1e-3)):
+        if seconds >= size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds * 1e6:.3g} us"
+
+
+def speedup(workload: str, ours: float, peer: str, theirs: float, target: float = 0) -> Row:
+    ratio = theirs / ours
+    figure = f"{ratio:.2f}x" if ratio < 100 else f"{ratio:,.0f}x"
+    wanted = f"{target:,g}x" if target else ""
+    return Row(
+        workload, duration(ours), f"{peer} {duration(theirs)}", figure, wanted, ratio >= target
+    )
+
+
+def require_equal(ours: np.ndarray, theirs: np.ndarray, tolerance: float = 1e-9) -> None:
+    np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance * abs(theirs).max())

@@ -1,0 +1,5 @@
+"""`python -m flowsim`."""
+
+from flowsim.cli.main import main
+
+main(prog_name="flowsim")

@@ -1,0 +1,111 @@
+"""The commands, and the exit status: 0 done, 1 a check failed, 2 bad input."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.text import Text
+
+from flowsim.analysis import analyze as analysis
+from flowsim.cli.shared import json_option, model_command, report, show
+from flowsim.cli.simulate import simulate
+from flowsim.errors import FlowsimError, FlowsimWarning
+from flowsim.language import examples as shipped
+from flowsim.model.diagram import Diagram
+from flowsim.studies import verify as verification
+from flowsim.version import __version__
+from flowsim.views.data import analysis_data, verification_data
+from flowsim.views.text import analysis_text, table, verification_text
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="replace")
+        with warnings.catch_warnings(action="default", category=FlowsimWarning):
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except FlowsimError as error:
+                prefix = "" if error.place else "error: "
+                show(Text.assemble((prefix, "bold red"), str(error)), stderr=True)
+                ctx.exit(2)
+            except KeyboardInterrupt:
+                show(Text("Interrupted."), stderr=True)
+                ctx.exit(130)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    show(Text.assemble(("warning: ", "bold yellow"), str(message)), stderr=True)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="flowsim", message="%(prog)s %(version)s")
+def main() -> None:
+    """Block diagrams in; the exact H(z), its cancellations and a verified simulation out.
+
+    MODEL is a .flow file, or the name of an example. Start with `flowsim analyze cruise`.
+    """
+
+
+_from_option = click.option("--from", "start", metavar="SIGNAL", help="Default: the first input.")
+_to_option = click.option("--to", "end", metavar="SIGNAL", help="Default: the first output.")
+
+
+@model_command
+@_from_option
+@_to_option
+@click.option("--tol", default=1e-3, show_default=True, help="How near a near cancellation is.")
+@json_option
+def analyze(
+    diagram: Diagram, model: Path, start: str | None, end: str | None, tol: float, as_json: bool
+) -> None:
+    """Give H(z), what cancelled, and the diagram's stability."""
+    result = analysis.analyze(diagram, start, end, tol)
+    report(as_json, lambda: analysis_data(result), lambda: analysis_text(result, model.stem))
+
+
+@model_command
+@click.option("--claim", metavar="EXPRESSION", help="Your own H(z), such as 'z/(3z - 1)'.")
+@_from_option
+@_to_option
+@json_option
+def verify(
+    diagram: Diagram,
+    model: Path,
+    claim: str | None,
+    start: str | None,
+    end: str | None,
+    as_json: bool,
+) -> None:
+    """Check that simulation, H(z) and your claims agree."""
+    result = verification.verify(diagram, claim, start, end)
+    report(
+        as_json, lambda: verification_data(result), lambda: verification_text(result, model.stem)
+    )
+    if not result.ok:
+        sys.exit(1)
+
+
+@click.command()
+@click.argument("name", required=False)
+@json_option
+def examples(name: str | None, as_json: bool) -> None:
+    """List the example models, or print one to start from."""
+    if name is not None:
+        text = shipped.example_text(name)
+        report(as_json, lambda: {"name": name, "text": text}, lambda: Text(text.rstrip("\n")))
+        return
+    rows = [
+        (n, shipped.example_text(n).partition("\n")[0].lstrip("# ")) for n in shipped.examples()
+    ]
+    report(as_json, lambda: [{"name": n, "summary": s} for n, s in rows], lambda: table(rows))
+
+
+for _command in (analyze, simulate, verify, examples):
+    main.add_command(_command)

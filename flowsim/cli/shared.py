@@ -1,0 +1,70 @@
+"""What the commands share: the model and its settings, and how results are printed."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.console import Console
+from rich.text import Text
+
+from flowsim.errors import FlowsimError
+from flowsim.language.fragments import parse_number
+from flowsim.language.reader import load
+from flowsim.views.data import to_json
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+
+
+def assignments(option: str, given: Iterable[str]) -> dict[str, str]:
+    """The NAME=VALUE pairs of an option."""
+    pairs: dict[str, str] = {}
+    for text in given:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise FlowsimError(f"{option} takes NAME=VALUE, not `{text}`.")
+        if name in pairs:
+            raise FlowsimError(f"{option} gives `{name}` twice.")
+        pairs[name] = value
+    return pairs
+
+
+def model_command(function: Callable[..., Any]) -> click.Command:
+    """A command that takes MODEL and --set, and is handed the diagram and the model's name."""
+
+    @click.command()
+    @click.argument("model")
+    @click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Change a parameter, dt or fs. May be repeated.",
+    )
+    @functools.wraps(function)
+    def command(model: str, settings: tuple[str, ...], **options: Any) -> None:
+        given = assignments("--set", settings)
+        params = {name: parse_number(text, f"--set {name}") for name, text in given.items()}
+        function(load(model, params), Path(model), **options)
+
+    return command
+
+
+def show(text: Text, stderr: bool = False) -> None:
+    """Styled on a terminal, and plain anywhere else."""
+    stream = sys.stderr if stderr else sys.stdout
+    if stream.isatty():
+        Console(file=stream, highlight=False, soft_wrap=True).print(text)
+    else:
+        click.echo(text.plain, err=stderr)
+
+
+def report(as_json: bool, data: Callable[[], Any], text: Callable[[], Text]) -> None:
+    if as_json:
+        click.echo(to_json(data()))
+    else:
+        show(text())

@@ -1,0 +1,1 @@
+"""What needs both the analysis and the engine."""

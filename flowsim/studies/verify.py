@@ -1,0 +1,84 @@
+"""Showing that the simulated diagram and the derived H(z) agree."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+from flowsim.algebra.expression import lift
+from flowsim.algebra.roots import Stability
+from flowsim.algebra.systems import as_system
+from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.analysis.analyze import transfer
+from flowsim.analysis.equations import endpoints
+from flowsim.analysis.modes import Modes
+from flowsim.errors import LimitError
+from flowsim.language.fragments import parse_claim
+from flowsim.model.composition import as_diagram
+from flowsim.model.diagram import Diagram, Expectation
+from flowsim.model.primitives import Driven
+from flowsim.studies.claims import ClaimCheck, check_claim
+from flowsim.studies.trials import Check, Trials
+
+
+@dataclass(frozen=True, repr=False)
+class Verification:
+    """The evidence. `stability` is reported beside it, and is None if it could not be decided."""
+
+    checks: Sequence[Check]
+    claims: Sequence[ClaimCheck]
+    stability: Stability | None
+    notes: Sequence[str]
+
+    @property
+    def ok(self) -> bool:
+        return all(check.ok for check in self.checks) and all(claim.ok for claim in self.claims)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        from flowsim.views.text import verification_text
+
+        return verification_text(self).plain
+
+
+def verify(
+    diagram: Diagram, claim: Any = None, input: str | None = None, output: str | None = None
+) -> Verification:
+    """Compare simulation with H(z) for every input and output, and check the diagram's claims.
+
+    `claim` is one more: a system, or text such as "z/(3z - 1)" or "y/x = ...". It is about `input`
+    and `output`, which are by default the first of each.
+    """
+    diagram = as_diagram(diagram)
+    netlist = diagram.netlist()
+    input, output = endpoints(netlist, input, output)
+    expectations = list(diagram.expectations)
+    if isinstance(claim, str):
+        pair, stated = parse_claim(claim, diagram)
+        expectations.append(Expectation(*(pair or (output, input)), stated))
+    elif claim is not None:
+        expectations.append(Expectation(output, input, lift(as_system(claim, "a claim"))))
+
+    @cache
+    def derived(start: str, end: str) -> TransferFunction:
+        return transfer(diagram, start, end)
+
+    claims = [check_claim(e, derived(e.input, e.output), netlist.scope) for e in expectations]
+    quiet = {name: Driven(None) for name, node in netlist.nodes.items() if isinstance(node, Driven)}
+    silenced = replace(netlist, nodes={**netlist.nodes, **quiet})
+    modes = Modes(silenced, list(silenced.nodes))
+    pairs = [(x, y) for x in netlist.inputs for y in netlist.outputs]
+    pairs += [(e.input, e.output) for e in expectations if e.input in netlist.inputs]
+    checks, notes = [], []
+    for start, end in dict.fromkeys(pairs or [endpoints(netlist, None, output)]):
+        trials = Trials(silenced, modes, start, end, derived(start, end))
+        checks += trials.run()
+        notes += trials.notes
+    try:
+        return Verification(checks, claims, modes.verdict.stability, notes)
+    except LimitError as error:
+        return Verification(checks, claims, None, [*notes, f"Left out: {error.message}"])

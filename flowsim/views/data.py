@@ -1,0 +1,101 @@
+"""Results as JSON. A number that is not finite becomes null."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from flowsim.algebra.roots import Root
+from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.analysis.analyze import Analysis
+from flowsim.studies.verify import Verification
+from flowsim.views.text import unless_too_large
+
+
+def to_json(data: Any) -> str:
+    return json.dumps(_plain(data), indent=2, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return {"real": _plain(value.real), "imag": _plain(value.imag)}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _roots(roots: Sequence[Root]) -> list[dict[str, Any]]:
+    return [
+        {"location": r.value, "multiplicity": r.multiplicity, "stability": r.stability}
+        for r in roots
+    ]
+
+
+def _fraction(system: TransferFunction) -> dict[str, Any]:
+    return {"num": system.num, "den": system.den}
+
+
+def _each(results: Mapping[str, Callable[[], Any]], left_out: list[str]) -> dict[str, Any]:
+    """Each result, or null for one that is past a limit."""
+    data: dict[str, Any] = dict.fromkeys(results)
+    for key, result in results.items():
+        with unless_too_large(f"`{key}`", left_out):
+            data[key] = result()
+    return data
+
+
+def analysis_data(analysis: Analysis) -> dict[str, Any]:
+    H = analysis.transfer
+    left_out: list[str] = []
+    of_transfer = {
+        "poles": lambda: _roots(H.distinct_poles),
+        "zeros": lambda: _roots(H.distinct_zeros),
+        "stability": lambda: H.stability,
+    }
+    of_diagram = {
+        "stability": lambda: analysis.stability,
+        "certified": lambda: analysis.certified,
+        "modes": lambda: _roots(analysis.distinct_modes),
+        "cancellations": lambda: [
+            {**asdict(c), "location": complex(c.location), "zero": complex(c.zero)}
+            for c in analysis.cancellations
+        ],
+    }
+    return {
+        "input": analysis.input,
+        "output": analysis.output,
+        "dt": H.dt,
+        "transfer": {
+            **_fraction(H),
+            "b": H.b,
+            "a": H.a,
+            "gain": H.gain,
+            "dcgain": H.dcgain,
+            "difference_equation": H.difference_equation(analysis.input, analysis.output),
+            **_each(of_transfer, left_out),
+        },
+        **_each(of_diagram, left_out),
+        "notes": [*analysis.notes, *left_out],
+    }
+
+
+def verification_data(verification: Verification) -> dict[str, Any]:
+    return {
+        "ok": verification.ok,
+        "stability": verification.stability,
+        "checks": [{**asdict(check), "ok": check.ok} for check in verification.checks],
+        "claims": [
+            {**vars(c), "claim": _fraction(c.claim), "transfer": _fraction(c.transfer), "ok": c.ok}
+            for c in verification.claims
+        ],
+        "notes": verification.notes,
+    }

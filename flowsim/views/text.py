@@ -1,0 +1,204 @@
+"""Results as text. Styles are marked, and a terminal may show them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from textwrap import fill
+
+from rich.text import Text
+
+from flowsim.algebra.formatting import fraction_text
+from flowsim.algebra.numbers import format_complex, format_number
+from flowsim.algebra.roots import Root
+from flowsim.analysis.analyze import Analysis
+from flowsim.analysis.cancellations import Cancellation
+from flowsim.errors import LimitError, listing
+from flowsim.studies.verify import Verification
+
+STYLES = {"stable": "green", "marginal": "yellow", "unstable": "red"}
+_WIDTH = 96
+_MOST_LISTED = 8
+
+Cell = str | Text
+
+
+def table(rows: Sequence[Sequence[Cell]], header: bool = False, indent: str = "") -> Text:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for i, row in enumerate(rows):
+        line = Text(indent, "dim" if header and not i else "")
+        for cell, width in zip(row, widths, strict=True):
+            line.append(cell).append(" " * (width - len(cell) + 3))
+        line.rstrip()
+        lines.append(line)
+    return Text("\n").join(lines)
+
+
+def paragraphs(parts: Sequence[Cell]) -> Text:
+    return Text("\n\n").join(Text(p) if isinstance(p, str) else p for p in parts if p)
+
+
+def wrapped(words: str, first: str = "") -> str:
+    hanging = " " * len(first)
+    return fill(
+        words, _WIDTH, initial_indent=first, subsequent_indent=hanging, break_on_hyphens=False
+    )
+
+
+def notes_text(notes: Sequence[str]) -> str:
+    return "\n".join(wrapped(note, "Note: ") for note in notes)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+@contextmanager
+def unless_too_large(what: str, notes: list[str]) -> Iterator[None]:
+    """Past a limit, say which result is left out, and go on with the others."""
+    try:
+        yield
+    except LimitError as error:
+        notes.append(f"Left out: {what}, since {error.message}")
+
+
+def analysis_text(analysis: Analysis, title: str = "") -> Text:
+    H = analysis.transfer
+    left_out: list[str] = []
+    rate = "" if H.dt is None else f", dt = {format_number(H.dt)} s"
+    heading = f"{title}{': ' * bool(title)}{analysis.input} -> {analysis.output}{rate}"
+    parts: list[Cell] = [Text(heading, "bold")]
+    with unless_too_large("the verdict", left_out):
+        parts.append(_verdict(analysis, left_out))
+    parts.append(expanded := fraction_text(H.ratio, "H(z) = "))
+    with unless_too_large("the factored form", left_out):
+        factored = H.factored("     = ")
+        if _bare(factored) != _bare(expanded):
+            parts.append(factored)
+    parts.append(wrapped(H.difference_equation(analysis.input, analysis.output)))
+    rows: list[Sequence[Cell]] = []
+    lazily: dict[str, Callable[[], list[Root]]] = {
+        "Poles": lambda: H.distinct_poles,
+        "Zeros": lambda: H.distinct_zeros,
+    }
+    for name, roots in lazily.items():
+        with unless_too_large(f"the {name.lower()}", left_out):
+            rows.append((name, _roots(roots())))
+    rows.append(("DC gain", format_number(H.dcgain)))
+    parts.append(table(rows))
+    with unless_too_large("the cancellations", left_out):
+        parts.append(_cancellations(analysis.cancellations))
+    return paragraphs([*parts, notes_text([*analysis.notes, *left_out])])
+
+
+def _bare(fraction: str) -> str:
+    return "".join(c for c in fraction.replace("H(z)", "").replace("--", "") if c not in " ()-")
+
+
+def _root(value: complex, multiplicity: int) -> str:
+    return format_complex(value, pair=True) + (f" (x{multiplicity})" if multiplicity > 1 else "")
+
+
+def _roots(roots: Sequence[Root]) -> str:
+    shown: list[str] = []
+    left = sum(root.multiplicity for root in roots)
+    for root in roots:
+        if root.value.imag >= 0:
+            if sum(len(words) + 2 for words in shown) > _WIDTH - 45:
+                return f"{', '.join(shown)} and {left:,} more"
+            shown.append(_root(root.value, root.multiplicity))
+            left -= root.multiplicity * (2 if root.value.imag else 1)
+    return ", ".join(shown) or "none"
+
+
+def _verdict(analysis: Analysis, left_out: list[str]) -> Text:
+    stability = analysis.stability
+    word = "UNSTABLE" if stability == "unstable" else stability.capitalize()
+    text = Text.assemble((word, f"bold {STYLES[stability]}"))
+    text.append(": " if analysis.certified else " (by a numerical method): ")
+    if stability == "stable":
+        return text.append("every mode is inside the unit circle.")
+    text.append("the free response " + ("grows." if stability == "unstable" else "does not decay."))
+    if analysis.transfer.stability != stability:
+        text.append(f" H(z) looks {analysis.transfer.stability}, but it hides a mode.", "bold")
+    with unless_too_large("the modes", left_out):
+        hidden = {c.location for c in analysis.cancellations if c.exact}
+        modes = [entry for entry in analysis.unsettled if entry[0].value.imag >= 0]
+        poles = {pole.value for pole in analysis.transfer.distinct_poles}
+        for root, verdict, blocks in modes[:_MOST_LISTED]:
+            where = "" if root.value in poles else ", off this path"
+            where = ", hidden by a cancellation" if root.value in hidden else where
+            size = f", |z| = {format_number(abs(root.value))}" if root.value.imag else ""
+            words = f"z = {_root(root.value, root.multiplicity)}{size}: {verdict}"
+            text.append("\n" + wrapped(f"{words}, in {listing(blocks, 6)}{where}", "  "))
+        if len(modes) > _MOST_LISTED:
+            text.append(f"\n  and {len(modes) - _MOST_LISTED:,} more")
+    return text
+
+
+def _cancellations(cancellations: Sequence[Cancellation]) -> Text:
+    if not cancellations:
+        return Text("Nothing cancels.")
+    upper = [c for c in cancellations if c.location.imag >= 0]
+    rows: list[Sequence[Cell]] = []
+    for c in sorted(upper, key=lambda c: c.stability == "stable")[:_MOST_LISTED]:
+        where = f"z = {_root(c.location, c.multiplicity)}"
+        if not c.exact:
+            where = f"pole at {where}, zero {abs(c.location - c.zero):.1e} away"
+        blocks = ", ".join(c.blocks[:6]) + ", ..." * (len(c.blocks) > 6)
+        verdict = Text(c.stability, STYLES[c.stability])
+        rows.append(("exact" if c.exact else "near", where, verdict, f"in {blocks}"))
+    more = f"\n  and {len(upper) - len(rows):,} more" if len(upper) > len(rows) else ""
+    return Text.assemble("Cancellations\n", table(rows, indent="  "), more)
+
+
+def verification_text(verification: Verification, title: str = "") -> Text:
+    checks, claims = verification.checks, verification.claims
+    agrees = all(check.ok for check in checks)
+    headline = Text(f"{title}{': ' * bool(title)}", "bold")
+    headline.append(*(("Verified", "green") if verification.ok else ("FAILED", "red")))
+    summary = f". Simulation and H(z) {'agree' if agrees else 'differ'}"
+    if claims:
+        wrong = sum(not claim.ok for claim in claims)
+        summary += (
+            f"; {counted(wrong, 'claim')} wrong"
+            if wrong
+            else f"; {counted(len(claims), 'claim')} right"
+        )
+    parts: list[Cell] = [Text.assemble(headline, summary + ".")]
+
+    rows: list[Sequence[Cell]] = [("path", "test", "samples", "peak", "error", "allowed", "")]
+    groups: dict[tuple[str, str, str], list] = {}
+    for check in checks:
+        groups.setdefault((check.input, check.output, check.test), []).append(check)
+    for (start, end, test), group in groups.items():
+        worst = max(group, key=lambda check: (not check.ok, check.error))
+        figures = (f"{x:.1e}" if x else "0" for x in (worst.peak, worst.error, worst.tolerance))
+        mark = Text("ok", "green") if worst.ok else Text("FAILED", "red")
+        rows.append((f"{start} -> {end}", test, f"{worst.samples:,}", *figures, mark))
+    engines = " and ".join(dict.fromkeys(check.engine for check in checks))
+    parts.append(
+        Text.assemble(table(rows, header=True), (f"\nEach ran on the {engines} engines.", "dim"))
+    )
+    failed = [
+        f"{c.input} -> {c.output}, {c.test}, {c.engine}: {c.message}" for c in checks if not c.ok
+    ]
+    parts.append("\n".join(map(wrapped, failed[:4])))
+
+    for claim in claims:
+        mark = Text("right", "green") if claim.ok else Text("WRONG", "red")
+        where = f" on line {claim.line}" if claim.line else ""
+        words = wrapped(claim.message, "  ")
+        parts.append(
+            Text.assemble(
+                f"The claim for {claim.output}/{claim.input}{where} is ", mark, ".\n", words
+            )
+        )
+        if not claim.ok:
+            parts.append(fraction_text(claim.claim.ratio, "  claim = "))
+            parts.append(fraction_text(claim.transfer.ratio, "  H(z)  = "))
+    if (stability := verification.stability) is not None:
+        shown = Text(stability.upper() if stability == "unstable" else stability, STYLES[stability])
+        parts.append(Text.assemble("The diagram is ", shown, "."))
+    return paragraphs([*parts, notes_text(verification.notes)])

@@ -1,0 +1,34 @@
+"""Figures from the University of Michigan's Control Tutorials, MATLAB's manual and textbooks."""
+
+import pytest
+
+import flowsim as fl
+from flowsim import s, z
+
+
+def test_cruise_plant():
+    plant = fl.zoh(1 / (1000 * s + 50), 0.02)
+    assert plant.gain == pytest.approx(1.999e-5, abs=5e-9)
+    assert plant.poles == pytest.approx([0.999], abs=1e-6)
+
+
+def test_motor_plant():
+    plant = fl.zoh(0.01 / ((0.01 * s + 0.1) * (0.5 * s + 1) + 0.0001), 0.05)
+    (claim,) = fl.verify(plant, "0.0020586(z + 0.8189)/((z - 0.9047)(z - 0.6066))").claims
+    assert claim.verdict == "rounded"
+    assert plant.poles == pytest.approx([0.9047, 0.6066], abs=5e-5)
+
+
+def test_ball_and_beam_hides_two_modes_on_the_circle():
+    plant = fl.zoh(0.21 / s**2, 0.02)
+    assert plant == 4.2e-5 * (z + 1) / (z - 1) ** 2
+    analysis = fl.analyze(fl.feedback(fl.series(fl.tf([1010, -1020, 10], [1, 1, 0]), plant)))
+    assert analysis.transfer.stability == "stable"
+    assert analysis.stability == "marginal"
+    assert [c.location for c in analysis.cancellations if c.exact] == [1, -1]
+
+
+def test_dead_time_of_a_fraction_of_a_sample():
+    plant = fl.zoh(10 / (s**2 + 3 * s + 10), 0.1, delay=0.25)
+    assert plant.b == pytest.approx([0, 0, 0, 0.01187, 0.06408, 0.009721], rel=4e-4)
+    assert plant.a == pytest.approx([1, -1.655, 0.7408], rel=4e-4)
