@@ -1,17 +1,25 @@
-"""Linear diagrams against SciPy. Each of our calls starts from a copy, so it pays for its plan."""
+"""Linear diagrams against SciPy. Each timed call is the first on its diagram, so it plans too."""
 
 from __future__ import annotations
 
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy import signal
 
 import flowsim as fl
-from benchmarks.timing import Row, fastest, require_equal, speedup
+from benchmarks.timing import ROUNDS, Row, fastest, require_equal, speedup
 
 SAMPLES = 4_000_000
+
+
+def first_calls(
+    make: Callable[[], fl.Diagram], inputs: object, record: list[str] | None = None
+) -> Callable[[], object]:
+    diagrams = [make() for _ in range(ROUNDS)]
+    return lambda: fl.simulate(diagrams.pop(), inputs, record=record)
 
 
 def rows() -> Iterator[Row]:
@@ -21,28 +29,23 @@ def rows() -> Iterator[Row]:
     H = fl.transfer(cruise)
     b, a = H.b, H.a
     require_equal(fl.simulate(cruise, inputs)["speed"], signal.lfilter(b, a, x))
-    one, both, theirs = fastest(
-        lambda: fl.simulate(cruise.copy(), inputs, record="speed"),
-        lambda: fl.simulate(cruise.copy(), inputs),
-        lambda: signal.lfilter(b, a, x),
-    )
-    yield speedup("Cruise loop, ref to speed", one, "lfilter", theirs, 2)
-    yield speedup("The same, recording force too", both, "lfilter, speed alone", theirs)
+    lfilter = partial(signal.lfilter, b, a, x)
+    for record, target in ((["speed"], 2), (["speed", "force"], 0)):
+        ours, theirs = fastest(first_calls(lambda: fl.load("cruise"), inputs, record), lfilter)
+        workload = f"Cruise loop, recording {' and '.join(record)}"
+        yield speedup(workload, ours, "lfilter for speed", theirs, target)
 
     sections = signal.butter(16, 0.2, output="sos")
-    chain = fl.series(*map(fl.sos, sections))
-    require_equal(fl.simulate(chain, x)["y"], signal.sosfilt(sections, x))
-    ours, theirs = fastest(
-        lambda: fl.simulate(chain.copy(), x), lambda: signal.sosfilt(sections, x)
-    )
+    chain = partial(fl.series, *map(fl.sos, sections))
+    sosfilt = partial(signal.sosfilt, sections, x)
+    require_equal(fl.simulate(chain(), x)["y"], sosfilt())
+    ours, theirs = fastest(first_calls(chain, x), sosfilt)
     yield speedup("8 biquad blocks in series", ours, "sosfilt", theirs, 3)
 
     short, long = fl.series(fl.Delay(1)), fl.series(fl.Delay(1_000_000))
     for engine in ("auto", "literal"):
-        ours, theirs = fastest(
-            lambda: fl.simulate(long, x, engine=engine),  # noqa: B023
-            lambda: fl.simulate(short, x, engine=engine),  # noqa: B023
-        )
+        calls = (partial(fl.simulate, d, x, engine=engine) for d in (long, short))
+        ours, theirs = fastest(*calls, rounds=10)
         yield speedup(f"A delay of a million, {engine}", ours, "a delay of one", theirs)
 
     spare = []

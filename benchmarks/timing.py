@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+ROUNDS = 60
+
 
 @dataclass(frozen=True)
 class Row:
@@ -19,7 +21,7 @@ class Row:
     met: bool = True
 
 
-def fastest(*calls: Callable[[], object], rounds: int = 15) -> list[float]:
+def fastest(*calls: Callable[[], object], rounds: int = ROUNDS) -> list[float]:
     """The least time of each call. They take turns, so a busy spell slows them alike."""
     best = [float("inf")] * len(calls)
     for _ in range(rounds):

@@ -95,18 +95,23 @@ include "strided.pxi"
 
 @cython.final
 cdef class Runner:
-    """The first `external` wires are the caller's arrays, and the others are rows of `scratch`."""
+    """The wires are the caller's `fed` arrays, then its `kept` ones, then rows of `scratch`.
+
+    A number may be fed in place of an array. It fills that wire's row of `levels`.
+    """
 
     cdef readonly tuple stages
     cdef readonly int64_t time
+    cdef readonly bint fed_nonfinite
     cdef PyObject **order
     cdef double **wires
-    cdef double[:, ::1] scratch
-    cdef Py_ssize_t external, stage_count
+    cdef double[:, ::1] scratch, levels
+    cdef Py_ssize_t fed, external, stage_count
 
-    def __cinit__(self, tuple stages, Py_ssize_t external, double[:, ::1] scratch):
-        cdef Py_ssize_t i
-        self.stages, self.external, self.scratch = stages, external, scratch
+    def __cinit__(self, tuple stages, double[:, ::1] levels, int kept, double[:, ::1] scratch):
+        cdef Py_ssize_t i, fed = levels.shape[0], external = fed + kept
+        self.levels = levels
+        self.stages, self.fed, self.external, self.scratch = stages, fed, external, scratch
         self.stage_count = len(stages)
         self.order = <PyObject **> pointers(self.stage_count)
         self.wires = <double **> pointers(external + scratch.shape[0])
@@ -126,6 +131,9 @@ cdef class Runner:
         if len(arrays) != self.external:
             raise ValueError("one array is needed for each external wire")
         for i in range(self.external):
+            if i < self.fed and type(arrays[i]) is float:
+                self.wires[i] = self.level(i, arrays[i])
+                continue
             view = arrays[i]
             if not 0 < count <= view.shape[0]:
                 raise ValueError("an array is shorter than the run")
@@ -137,6 +145,13 @@ cdef class Runner:
                 return True
         return False
 
+    cdef double *level(self, Py_ssize_t wire, double value) noexcept:
+        cdef Py_ssize_t n
+        if self.levels[wire, 0] != value:
+            for n in range(self.levels.shape[1]):
+                self.levels[wire, n] = value
+        return &self.levels[wire, 0]
+
     cdef void advance(self, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t chunk = self.scratch.shape[1]
         cdef Py_ssize_t size, i
@@ -147,6 +162,10 @@ cdef class Runner:
                 connect(<Stage> self.order[i], self.wires)
                 (<Stage> self.order[i]).run(size, self.time)
             for i in range(self.external):
+                if i < self.fed:
+                    if self.wires[i] == &self.levels[i, 0]:
+                        continue
+                    self.fed_nonfinite |= loops.first_nonfinite(self.wires[i], size) >= 0
                 self.wires[i] += size
             self.time += size
             count -= size

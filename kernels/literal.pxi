@@ -5,28 +5,21 @@ cdef struct Line:
     int64_t source, start, length, position, taps
 
 
-cdef struct Term:
-    int64_t slot
-    double weight
-
-
 cdef class Literal(Stage):
     """Slots hold, in order: the inputs, the delays, the tapped lines, and the sums.
 
     A tapped line is stored twice over, so that its samples are always contiguous.
     """
 
-    cdef const int64_t[::1] output_slots, term_ends
-    cdef Line[::1] delays, tapped
-    cdef const Term[::1] terms
-    cdef const double[::1] taps
+    cdef const int64_t[::1] output_slots, term_ends, term_slots
+    cdef int64_t[:, ::1] delays, tapped
+    cdef const double[::1] taps, weights
     cdef double[::1] slots, memory
 
-    def __init__(
-        self, reads, writes, output_slots, delays, tapped, taps, term_ends, terms, slots, memory
-    ):
-        self.output_slots, self.delays, self.tapped, self.taps = output_slots, delays, tapped, taps
-        self.term_ends, self.terms, self.slots, self.memory = term_ends, terms, slots, memory
+    def __init__(self, reads, writes, output_slots, lines, taps, terms, slots, memory):
+        self.output_slots, self.taps, self.slots, self.memory = output_slots, taps, slots, memory
+        self.delays, self.tapped = lines
+        self.term_ends, self.term_slots, self.weights = terms
 
     cdef void run(self, Py_ssize_t count, int64_t time) noexcept nogil:
         self.step(self.inputs, self.outputs, count, time)
@@ -47,11 +40,11 @@ cdef class Literal(Stage):
                 slot[0] = inputs[i][n]
                 slot += 1
             for i in range(self.delays.shape[0]):
-                line = &self.delays[i]
+                line = <Line *> &self.delays[i, 0]
                 slot[0] = memory[line.start + line.position]
                 slot += 1
             for i in range(self.tapped.shape[0]):
-                line = &self.tapped[i]
+                line = <Line *> &self.tapped[i, 0]
                 slot[0] = loops.dot(
                     memory + line.start + line.position, &self.taps[line.taps], line.length
                 )
@@ -60,7 +53,7 @@ cdef class Literal(Stage):
             for i in range(self.term_ends.shape[0]):
                 total = 0
                 while k < self.term_ends[i]:
-                    total += self.terms[k].weight * slots[self.terms[k].slot]
+                    total += self.weights[k] * slots[self.term_slots[k]]
                     k += 1
                 slot[0] = total
                 slot += 1
@@ -71,9 +64,9 @@ cdef class Literal(Stage):
             for i in range(self.writes.shape[0]):
                 outputs[i][n] = slots[self.output_slots[i]]
             for i in range(self.delays.shape[0]):
-                push(&self.delays[i], memory, slots)
+                push(<Line *> &self.delays[i, 0], memory, slots)
             for i in range(self.tapped.shape[0]):
-                line = &self.tapped[i]
+                line = <Line *> &self.tapped[i, 0]
                 memory[line.start + line.length + line.position] = slots[line.source]
                 push(line, memory, slots)
 

@@ -39,7 +39,7 @@ static TARGET ALWAYS_INLINE void NAMED(small_pass)(const strided_system *s, doub
                                                    const int with_state) {
     NAMED(share) steady[FEW];
     const double *h = s->respond + output * s->inputs * STRIDE * 4;
-    const double *observe = s->observe + output * s->states * STRIDE;
+    const double *observe = s->observe + output * 4 * STRIDE;
     for (ptrdiff_t i = 0; i < s->inputs; i++)
         if (still[i])
             steady[i] = NAMED(share_of)(h + i * STRIDE * 4, s->drive + i * STRIDE * 4, u[i], 1);
@@ -47,6 +47,7 @@ static TARGET ALWAYS_INLINE void NAMED(small_pass)(const strided_system *s, doub
         VECTOR sum[4], next = SPLAT(0.0);
         UNROLLED for (int r = 0; r < 4; r++) sum[r] = SPLAT(0.0);
         for (ptrdiff_t i = 0; i < s->inputs; i++) {
+            if (with_state) NAMED(fetch_ahead)(u[i] + at, 1);
             if (still[i]) {
                 UNROLLED for (int r = 0; r < 4; r++) sum[r] = ADD(sum[r], steady[i].output[r]);
                 next = ADD(next, steady[i].state);
@@ -63,6 +64,7 @@ static TARGET ALWAYS_INLINE void NAMED(small_pass)(const strided_system *s, doub
             UNROLLED for (int r = 0; r < 4; r++)
                 sum[r] = MADD(LOAD(observe + j * STRIDE + 4 * r), state, sum[r]);
         }
+        NAMED(fetch_ahead)(y + at, 1);
         if (with_state) STORE(x + 4, next);
         UNROLLED for (int r = 0; r < 4; r++) STORE(y + at + 4 * r, sum[r]);
     }

@@ -1,5 +1,9 @@
 /* The passes that take a strided_system through a chunk. Included by vector_bodies.h. */
 
+static TARGET ALWAYS_INLINE void NAMED(fetch_ahead)(const double *signal, const int strides) {
+    UNROLLED for (int k = 0; k < strides * STRIDE; k += 8) FETCH(signal + AHEAD + k);
+}
+
 static TARGET ALWAYS_INLINE void NAMED(add_into)(double *target, VECTOR share) {
     STORE(target, ADD(LOAD(target), share));
 }
@@ -23,8 +27,8 @@ static TARGET ALWAYS_INLINE void NAMED(drive_rows)(double *x, ptrdiff_t width, c
         UNROLLED for (int r = 0; r < quads; r++) NAMED(add_into)(x + b * width + 4 * r, sum[b][r]);
 }
 
-static TARGET void NAMED(drive)(double *x, ptrdiff_t width, const double *drive, const double *u,
-                                ptrdiff_t strides) {
+static TARGET ALWAYS_INLINE void NAMED(drive)(double *x, ptrdiff_t width, const double *drive,
+                                              const double *u, ptrdiff_t strides) {
     ptrdiff_t row = 0, b;
     for (; row + 8 <= width; row += 8) {
         for (b = 0; b + 4 <= strides; b += 4)
@@ -107,13 +111,9 @@ static TARGET void NAMED(respond)(double *y, const double *h, const double *u, p
 
 #include "small_stride_bodies.h"
 
-static TARGET void NAMED(stride)(const strided_system *system, double *trace, double *const *in,
-                                 double *const *out, ptrdiff_t at, ptrdiff_t strides) {
-    const strided_system s = *system;
-    if (s.width == 4 && s.inputs <= FEW && s.outputs > 0) {
-        NAMED(small_stride)(system, trace, in, out, at, strides);
-        return;
-    }
+static TARGET ALWAYS_INLINE void NAMED(wide_stride)(const strided_system s, double *trace,
+                                                    double *const *in, double *const *out,
+                                                    ptrdiff_t at, ptrdiff_t strides) {
     memset(trace + s.width, 0, (size_t)(strides * s.width) * sizeof(double));
     for (ptrdiff_t i = 0; i < s.inputs; i++)
         NAMED(drive)(trace + s.width, s.width, s.drive + i * STRIDE * s.width, in[i] + at, strides);
@@ -122,8 +122,10 @@ static TARGET void NAMED(stride)(const strided_system *system, double *trace, do
         double *x = trace + b * s.width;
         NAMED(advance)(&s, x);
         if (b + 1 < strides) NAMED(advance)(&s, x + s.width);
+        for (ptrdiff_t i = 0; i < s.inputs; i++) NAMED(fetch_ahead)(in[i] + at + b * STRIDE, 2);
         for (ptrdiff_t o = 0; o < s.outputs; o++) {
-            const double *columns = s.observe + o * s.states * STRIDE;
+            NAMED(fetch_ahead)(out[o] + at + b * STRIDE, 2);
+            const double *columns = s.observe + o * s.width * STRIDE;
             if (b + 1 < strides) NAMED(observe)(&s, columns, x, out[o] + at + b * STRIDE, 2);
             else NAMED(observe)(&s, columns, x, out[o] + at + b * STRIDE, 1);
         }
@@ -132,4 +134,18 @@ static TARGET void NAMED(stride)(const strided_system *system, double *trace, do
         for (ptrdiff_t o = 0; o < s.outputs; o++)
             NAMED(respond)(out[o] + at, s.respond + (o * s.inputs + i) * STRIDE * 4, in[i] + at,
                            strides);
+}
+
+static TARGET void NAMED(stride)(const strided_system *system, double *trace, double *const *in,
+                                 double *const *out, ptrdiff_t at, ptrdiff_t strides) {
+    strided_system s = *system;
+    if (s.width == 4 && s.inputs <= FEW && s.outputs > 0) {
+        NAMED(small_stride)(system, trace, in, out, at, strides);
+    } else if (s.width == 16 && s.inputs == 1 && s.outputs == 1) {
+        /* Long cascades are cut into parts of this shape. With constant sizes the loops unroll. */
+        s.states = s.width = 16, s.inputs = s.outputs = 1;
+        NAMED(wide_stride)(s, trace, in, out, at, strides);
+    } else {
+        NAMED(wide_stride)(s, trace, in, out, at, strides);
+    }
 }

@@ -8,6 +8,7 @@
 
 #define STRIDE 16
 #define FEW 8
+#define AHEAD 512 /* Samples: memory is fetched this far ahead of the arithmetic. */
 
 /* A linear system over STRIDE samples: x' = advance x + drive u, y = observe x + respond u.
  * `width` is the number of states rounded up to a multiple of 4. */
@@ -15,7 +16,7 @@ typedef struct {
     ptrdiff_t states, width, inputs, outputs;
     const double *advance; /* [width][width] */
     const double *drive;   /* [inputs][STRIDE][width] */
-    const double *observe; /* [outputs][states][STRIDE] */
+    const double *observe; /* [outputs][width][STRIDE] */
     const double *respond; /* [outputs][inputs][STRIDE][4]: row d holds h[d - 3 .. d] */
 } strided_system;
 
@@ -40,7 +41,9 @@ typedef struct {
 /* Hides where a pointer came from. The compiler would otherwise work out addresses and load values
  * early, more of them than there are registers. */
 #define RELOAD(pointer) __asm__ volatile("" : "+r"(pointer))
+#define FETCH(pointer) __builtin_prefetch(pointer, 0, 2)
 #else
+#define FETCH(pointer)
 #define ALWAYS_INLINE inline
 #define UNROLLED
 #define RELOAD(pointer)

@@ -102,7 +102,7 @@ def _numerator(system: Ratio, dt: Fraction, integrations: int, advance: Fraction
 
 def _settled(compute: Callable[[], list[arb]]) -> tuple[list[arb], int]:
     """The coefficients from the first that is not zero to the last, and the first one's index."""
-    for bits in balls.precisions(2048):
+    for bits in balls.precisions(512):
         with ctx.workprec(bits):
             values = compute()
             if all(balls.is_settled(value, 400) for value in values):

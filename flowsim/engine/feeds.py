@@ -29,10 +29,10 @@ class Feeds:
         self.defaults = {n: p.source for n, p in netlist.nodes.items() if isinstance(p, Driven)}
         self._open: dict[str, tuple[Source, Stream]] = {}
 
-    def streams(self, inputs: Any, time: int) -> tuple[dict[str, Stream], dict[str, int]]:
-        """The streams for a call that starts at `time`, and the length of each array given."""
+    def streams(self, inputs: Any, time: int) -> tuple[dict[str, Stream], dict[str, np.ndarray]]:
+        """The streams for a call that starts at `time`, and the arrays behind them."""
         given = self._by_name(inputs)
-        streams, lengths = {}, {}
+        streams, arrays = {}, {}
         for name, default in self.defaults.items():
             value = given.get(name, default)
             value = _SILENCE if value is None else value
@@ -42,9 +42,9 @@ class Feeds:
                 with located(self.netlist.places.get(name), f"input `{name}`"):
                     streams[name] = self._stream(name, as_source(value))
             else:
-                values = self._array(name, value)
-                streams[name], lengths[name] = _array_stream(values, time), len(values)
-        return streams, lengths
+                arrays[name] = self._array(name, value)
+                streams[name] = _array_stream(arrays[name], time)
+        return streams, arrays
 
     def _by_name(self, inputs: Any) -> Mapping[str, Any]:
         names = self.netlist.inputs
@@ -87,14 +87,17 @@ class Feeds:
                 f"input `{name}` has the shape {values.shape}, and a signal has one dimension.",
                 "Give several inputs as a mapping from their names.",
             )
-        values = values.reshape(-1)
+        return values.reshape(-1)
+
+
+def check_finite(arrays: Mapping[str, np.ndarray]) -> None:
+    for name, values in arrays.items():
         for start in range(0, len(values), _SCANNED):
             if (at := _kernels.first_nonfinite(_doubles(values[start : start + _SCANNED]))) >= 0:
                 shown = format_number(float(values[start + at])).replace("nan", "NaN")
                 raise FlowsimError(
                     f"input `{name}` is {shown} at index {start + at}.", "Fill or remove it."
                 )
-        return values
 
 
 def _doubles(values: np.ndarray) -> Floats:

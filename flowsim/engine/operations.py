@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from graphlib import TopologicalSorter
 
 import numpy as np
 
@@ -66,6 +67,7 @@ def signal_of(name: str) -> str:
 
 
 def operations(netlist: Netlist) -> dict[str, Operation]:
+    """Each Combination comes after those that it reads."""
     lowering = _Lowering()
     for name, node in netlist.nodes.items():
         parts = node.expanded(name) if isinstance(node, Filtered) else {name: node}
@@ -74,12 +76,14 @@ def operations(netlist: Netlist) -> dict[str, Operation]:
     held = sum(op.samples for op in lowering.stateful.values() if isinstance(op, Lag))
     if held > limits.DELAY:
         raise LimitError(f"the delays hold {held:,} samples, past the limit of {limits.DELAY:,}.")
-    for loop in instant_loops(lowering.sums):
+    for loop in instant_loops(lowering.sums) if netlist.instant_loops else ():
         solved = solve(loop)
         assert solved is not None, "the netlist has been checked for singular loops"
         lowering.sums.update(solved)
     made = dict(lowering.stateful)
-    for name, terms in lowering.sums.items():
+    for name in TopologicalSorter(lowering.sums).static_order():
+        if (terms := lowering.sums.get(name)) is None:
+            continue
         weights = [_rounded(weight, name, netlist) for weight in terms.values()]
         made[name] = Combination(tuple(terms), tuple(weights))
     return made

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
-import networkx as nx
 import numpy as np
 
 from flowsim import _kernels
 from flowsim.algebra.polynomial import Floats
 from flowsim.engine.operations import Combination, Lag, Operation, Taps
-from flowsim.model.netlist import signal_graph
 
 STRIDE = _kernels.SAMPLES_PER_STRIDE
-
-_LINE = np.dtype([(field, np.int64) for field in ("source", "start", "length", "position", "taps")])
-_TERM = np.dtype([("slot", np.int64), ("weight", np.float64)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +79,7 @@ class Convolved(Part):
 
 @dataclass(frozen=True, eq=False)
 class Stepped(Part):
-    """Any operations, a sample at a time."""
+    """Any operations, a sample at a time, in the order given."""
 
     operations: Mapping[str, Operation]
     method = "sample by sample"
@@ -93,10 +89,7 @@ class Stepped(Part):
 
     @cached_property
     def sums(self) -> dict[str, Combination]:
-        """In an order in which each can be worked out."""
-        sums = self.of_kind(Combination)
-        graph = signal_graph({name: op.inputs for name, op in sums.items()})
-        return {name: sums[name] for name in nx.topological_sort(graph) if name in sums}
+        return self.of_kind(Combination)
 
     @cached_property
     def signals(self) -> Sequence[str]:
@@ -114,22 +107,20 @@ class Stepped(Part):
             taps.append(line.taps)
             size += 2 * len(line.taps)
         sums = self.sums.values()
-        terms = [(slots[i], w) for op in sums for i, w in zip(op.inputs, op.weights, strict=True)]
-        return (
-            np.array([slots[name] for name in self.writes], dtype=np.int64),
-            np.array(delays, dtype=_LINE),
-            np.array(tapped, dtype=_LINE),
-            np.concatenate(taps),
+        terms = (
             np.cumsum([len(op.inputs) for op in sums], dtype=np.int64),
-            np.array(terms, dtype=_TERM),
-            size,
+            np.array([slots[name] for op in sums for name in op.inputs], dtype=np.int64),
+            np.array([weight for op in sums for weight in op.weights]),
         )
+        lines = [np.array(rows, dtype=np.int64).reshape(-1, 5) for rows in (delays, tapped)]
+        outputs = np.array([slots[name] for name in self.writes], dtype=np.int64)
+        return outputs, lines, np.concatenate(taps), terms, size
 
     def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
-        outputs, delays, tapped, taps, ends, terms, size = self._tables
-        lines = delays.copy(), tapped.copy()
+        outputs, lines, taps, terms, size = self._tables
         state = np.zeros(len(self.signals) + 1), np.zeros(size + 1)
-        return _kernels.Literal(reads, writes, outputs, *lines, taps, ends, terms, *state)
+        fresh = [rows.copy() for rows in lines]
+        return _kernels.Literal(reads, writes, outputs, fresh, taps, terms, *state)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,9 +147,11 @@ def row_width(states: int) -> int:
     return max(-(-states // 4), 1) * 4
 
 
-def aligned(shape: tuple[int, ...]) -> Floats:
-    """Zeros that start on a cache line."""
-    size = int(np.prod(shape))
-    room = np.zeros(size + 8)
-    start = -room.ctypes.data % 64 // 8
+def aligned(shape: tuple[int, ...], make: Callable[[int], Floats] = np.zeros) -> Floats:
+    """An array that starts on a cache line, unless it is too small for that to matter."""
+    size = math.prod(shape)
+    if size <= 64 and make is np.empty:
+        return make(size).reshape(shape)
+    room = make(size + 8)
+    start = -room.__array_interface__["data"][0] % 64 // 8
     return room[start : start + size].reshape(shape)

@@ -24,12 +24,12 @@ from flowsim.engine.parts import (
 from flowsim.engine.striding import strided
 from flowsim.model.netlist import loops, signal_graph
 
-_CHUNK = 1024
+_CHUNK = 512
 """Samples that each stage takes at once: a few wires of them fit in the first cache."""
 _LONG_DELAY = 2 * STRIDE
 """From here a delay opens the loop that it is in, and the loop runs a delay's length at a time."""
 _MOST_STATES = 64
-_MOST_JOINED_STATES = 24
+_MOST_JOINED_STATES = 16
 _MOST_JOINED_WIRES = 24
 _MOST_JOINED_UNITS = 400
 
@@ -39,11 +39,16 @@ _Unit = list[str]
 
 @dataclass(frozen=True)
 class Plan:
-    """`external` are the signals in the caller's arrays: those fed, then those recorded."""
+    """The signals that are `fed` and `kept` lie in the caller's arrays."""
 
     parts: Sequence[Part]
-    external: tuple[str, ...]
+    fed: Sequence[str]
+    kept: Sequence[str]
     chunk: int
+
+    @property
+    def external(self) -> tuple[str, ...]:
+        return (*self.fed, *self.kept)
 
     @cached_property
     def _wiring(self) -> tuple[list[tuple[np.ndarray, np.ndarray]], int]:
@@ -78,7 +83,8 @@ class Plan:
         wiring, rows = self._wiring
         run = Run(self.chunk, {})
         stages = tuple(p.stage(*wires, run) for p, wires in zip(self.parts, wiring, strict=True))
-        return _kernels.Runner(stages, len(self.external), aligned((rows, self.chunk)))
+        levels, scratch = (aligned((count, self.chunk)) for count in (len(self.fed), rows))
+        return _kernels.Runner(stages, levels, len(self.kept), scratch)
 
     def describe(self) -> list[tuple[str, list[str]]]:
         """Each method in use, with the signals that it works out."""
@@ -90,19 +96,19 @@ class Plan:
 
 
 def literal_plan(ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str]) -> Plan:
-    return Plan([Stepped(tuple(fed), tuple(kept), ops)], (*fed, *kept), _CHUNK)
+    return Plan([Stepped(tuple(fed), tuple(kept), ops)], fed, kept, _CHUNK)
 
 
 def vectorised_plan(ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str]) -> Plan:
-    looped = [name for loop in loops(_graph(ops, {})) for name in loop]
-    lags = {name: op for name in looped if isinstance(op := ops[name], Lag)}
-    opened = {name: lag for name, lag in lags.items() if lag.samples >= _LONG_DELAY}
+    opened = {n: op for n, op in ops.items() if isinstance(op, Lag) and op.samples >= _LONG_DELAY}
+    looped = {name for loop in loops(_graph(ops, {})) for name in loop} if opened else set()
+    opened = {name: lag for name, lag in opened.items() if name in looped}
     chunk = min([_CHUNK, *(lag.samples // STRIDE * STRIDE for lag in opened.values())])
     parts: list[Part] = [Delayed((), (name,), name, lag.samples) for name, lag in opened.items()]
     needed = {*kept, *(lag.inputs[0] for lag in opened.values())}
     parts += _Grouping(ops, _graph(ops, opened), needed).parts({*fed, *opened})
     parts += [Delayed(lag.inputs, (), name, lag.samples) for name, lag in opened.items()]
-    return Plan(parts, (*fed, *kept), chunk)
+    return Plan(parts, fed, kept, chunk)
 
 
 def _graph(ops: Mapping[str, Operation], opened: Mapping[str, Lag]) -> nx.DiGraph:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from flowsim import limits
 from flowsim.algebra.numbers import format_number, whole
-from flowsim.engine.feeds import Feeds
+from flowsim.engine.feeds import Feeds, check_finite
 from flowsim.engine.operations import Operation, operations, signal_of
+from flowsim.engine.parts import aligned
 from flowsim.engine.plan import Plan, literal_plan, vectorised_plan
 from flowsim.engine.result import Result
 from flowsim.errors import FlowsimError, LimitError, unknown, warn
@@ -25,7 +26,7 @@ from flowsim.signals.sources import Stream
 ENGINES = {"auto": vectorised_plan, "literal": literal_plan}
 
 _SHORTEST_DEFAULT = 1000
-_BATCH = 1 << 14
+_BATCH = 1 << 16
 """Samples between returns to Python, where sources are read and Ctrl-C is noticed."""
 _BATCH_EFFORT = 1 << 26
 
@@ -47,7 +48,7 @@ def simulate(
     without it, that of the arrays or files, or enough to show the stimulus. `record` names the
     signals to keep, in place of the outputs; "all" keeps every one.
     """
-    return Simulator(diagram, engine, record).process(inputs, n)
+    return Simulator(diagram, engine, record)._advance(inputs, n, resumable=False)
 
 
 class Simulator:
@@ -88,9 +89,15 @@ class Simulator:
 
     def process(self, inputs: Any = None, n: int | None = None) -> Result:
         """The next chunk. The arguments are those of `simulate`."""
+        return self._advance(inputs, n, resumable=True)
+
+    def _advance(self, inputs: Any, n: int | None, resumable: bool) -> Result:
         start = self._runner.time
-        streams, lengths = self._feeds.streams(inputs, start)
-        count = self._length(streams, lengths, n)
+        streams, given = self._feeds.streams(inputs, start)
+        count = self._length(streams, given, n)
+        # The runner notices a bad sample for free, but by then its state has moved on.
+        if resumable:
+            check_finite(given)
         recorded = self._room(count)
         batch = max(min(_BATCH, _BATCH_EFFORT // self._plan.effort), 1)
         for done in range(0, count, batch):
@@ -101,13 +108,16 @@ class Simulator:
                 if name in recorded:
                     recorded[name][done : done + size] = arrays[-1]
             arrays += [recorded[name][done : done + size] for name in self._kept]
-            if self._runner.run(arrays, size) and self.overflow is None:
+            overflowed = self._runner.run(arrays, size)
+            if self._runner.fed_nonfinite:
+                check_finite(given)
+            if overflowed and self.overflow is None:
                 self._report_overflow()
         netlist = self._netlist
         return Result(recorded, start, count, netlist.scope.exact_dt, netlist.nodes.keys())
 
-    def _length(self, streams: Mapping[str, Stream], arrays: dict[str, int], n: Any) -> int:
-        time = self._runner.time
+    def _length(self, streams: Mapping[str, Stream], given: Mapping[str, Sized], n: Any) -> int:
+        time, arrays = self._runner.time, {name: len(values) for name, values in given.items()}
         files = {name: s.length - time for name, s in streams.items() if s.length is not None}
         lengths = arrays or files if time or n is not None else arrays | files
         if len(set(lengths.values())) > 1 and (n is None or arrays):
@@ -132,7 +142,7 @@ class Simulator:
     def _room(self, count: int) -> dict[str, np.ndarray]:
         try:
             if count * max(len(self.recorded), 1) <= limits.RECORDED_SAMPLES:
-                return {name: np.empty(count) for name in self.recorded}
+                return {name: aligned((count,), np.empty) for name in self.recorded}
         except MemoryError:
             pass
         raise LimitError(

@@ -11,6 +11,8 @@ from flowsim.algebra.polynomial import Floats
 from flowsim.engine.operations import Lag
 from flowsim.engine.parts import STRIDE, Stepped, Strided, aligned, row_width
 
+_WINDOWS = np.arange(STRIDE)[:, None] + np.arange(-3, 1)
+"""Row d picks h[d - 3 .. d]. Indices below 0 wrap round to the padding."""
 _HORIZON = 1e6
 """Strides over which the error of a mode on the unit circle is allowed to build up."""
 _WORST_ERROR = 1e-9
@@ -25,13 +27,12 @@ def strided(part: Stepped) -> Strided | None:
         if not all(map(_fits, (advance, drive, observe, response))) or not _accurate(*matrices):
             return None
     states = len(advance)
-    padding = (0, row_width(states) - states)
-    lagged = np.pad(matrices[3].transpose(1, 2, 0), ((0, 0), (0, 0), (3, 0)))
+    width, wires = row_width(states), (len(part.writes), len(part.reads))
     layouts = (
-        np.pad(matrices[0].T, padding),
-        np.pad(matrices[1].transpose(2, 0, 1), ((0, 0), (0, 0), padding)),
-        matrices[2].transpose(1, 2, 0),
-        np.lib.stride_tricks.sliding_window_view(lagged, 4, axis=2),
+        _padded(matrices[0].T, (width, width)),
+        _padded(matrices[1].transpose(2, 0, 1), (wires[1], STRIDE, width)),
+        _padded(matrices[2].transpose(1, 2, 0), (wires[0], width, STRIDE)),
+        _padded(matrices[3].transpose(1, 2, 0), (*wires, STRIDE + 3))[..., _WINDOWS],
     )
     a, b, c, d = map(_flat, layouts)
     return Strided(part.reads, part.writes, part, (states, a, b, c, d))
@@ -39,6 +40,12 @@ def strided(part: Stepped) -> Strided | None:
 
 def _fits(matrix: np.ndarray) -> bool:
     return bool(np.all(abs(matrix) < 1e100))
+
+
+def _padded(matrix: Floats, shape: tuple[int, ...]) -> Floats:
+    padded = np.zeros(shape)
+    padded[tuple(map(slice, matrix.shape))] = matrix
+    return padded
 
 
 def _flat(matrix: np.ndarray) -> Floats:
@@ -63,12 +70,12 @@ def _matrices(part: Stepped) -> tuple[np.ndarray, ...]:
         update[end - 1] = rows[lag.inputs[0]]
     reading = np.array([zero, *(rows[name] for name in part.writes)])[1:]
     A, B, C, D = update[:, :states], update[:, states:], reading[:, :states], reading[:, states:]
-    powers = [basis[:states, :states]]
-    for _ in range(STRIDE):
-        powers.append(A @ powers[-1])
-    early = np.array(powers[:-1])
-    observe = C @ early
-    return powers[-1], early[::-1] @ B, observe, np.concatenate([D[None], observe[:-1] @ B])
+    observe, drive = [C], [B]
+    for _ in range(STRIDE - 1):
+        observe.append(observe[-1] @ A)
+        drive.append(A @ drive[-1])
+    response = np.array([D, *(C @ column for column in drive[:-1])])
+    return np.linalg.matrix_power(A, STRIDE), np.array(drive[::-1]), np.array(observe), response
 
 
 def _accurate(advance: Floats, drive: Floats, observe: Floats, response: Floats) -> bool:

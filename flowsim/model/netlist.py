@@ -59,9 +59,13 @@ class Netlist:
         both = self.upstream([end]) & (nx.descendants(self.graph, start) | {start})
         return [name for name in self.nodes if name in both]
 
+    @cached_property
+    def instant_loops(self) -> list[dict[str, Mapping[str, Fraction]]]:
+        return instant_loops({name: node.feedthrough for name, node in self.nodes.items()})
+
     def check_loops(self) -> None:
         """Raise if a loop without delay has no unique solution."""
-        for loop in instant_loops({name: node.feedthrough for name, node in self.nodes.items()}):
+        for loop in self.instant_loops:
             if solve(loop) is None:
                 raise self._singular(loop)
 

@@ -27,7 +27,8 @@ Names = Mapping[Expression, str] | None
 class Stream:
     """A source at work. `read(start, count)` gives the same samples however they are asked for."""
 
-    read: Callable[[int, int], Floats]
+    read: Callable[[int, int], Floats | float]
+    """One number stands for samples that are all the same."""
     length: int | None = None
     """Where the samples run out."""
     span: int = 0
@@ -105,19 +106,6 @@ def as_source(value: object) -> Source:
     raise FlowsimError(f"a {type(value).__name__} is not a source.", "Use a number, `step`, ...")
 
 
-def level(value: float) -> Callable[[int, int], Floats]:
-    """Reads a constant, from one array that is filled once."""
-    values = np.empty(0)
-
-    def read(start: int, count: int) -> Floats:
-        nonlocal values
-        if count > len(values):
-            values = np.full(count, value)
-        return values[:count]
-
-    return read
-
-
 def check_rate(what: str, fs: float | None, dt: float | None) -> None:
     if fs and dt and abs(fs * dt - 1) > 0.01:
         raise FlowsimError(
@@ -145,7 +133,8 @@ class Constant(Source):
     value: Any
 
     def stream(self, scope: Scope, name: str) -> Stream:
-        return Stream(level(real(scope, self.value)))
+        value = real(scope, self.value)
+        return Stream(lambda start, count: value)
 
     def text(self, names: Names = None) -> str:
         return spell(self.value, PRODUCT, names)
@@ -221,11 +210,8 @@ class Mixture(Source):
             for rank, (_, source) in zip(ranks, self.terms, strict=True)
         ]
 
-        def read(start: int, count: int) -> Floats:
-            total = np.zeros(count)
-            for weight, part in zip(weights, parts, strict=True):
-                total += weight * part.read(start, count)
-            return total
+        def read(start: int, count: int) -> Floats | float:
+            return sum(w * part.read(start, count) for w, part in zip(weights, parts, strict=True))
 
         lengths = [part.length for part in parts if part.length is not None]
         return Stream(read, min(lengths, default=None), max(part.span for part in parts))

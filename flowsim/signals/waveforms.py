@@ -18,7 +18,7 @@ from flowsim.algebra.numbers import format_number, to_float
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.scope import Scope
 from flowsim.errors import FlowsimError
-from flowsim.signals.sources import Source, Stream, level, real
+from flowsim.signals.sources import Source, Stream, real
 
 
 def _in_samples(scope: Scope, time: Expression) -> Fraction:
@@ -77,14 +77,11 @@ class Step(Source):
 
     def stream(self, scope: Scope, name: str) -> Stream:
         height, first = real(scope, self.height), math.ceil(_in_samples(scope, self.at))
-        settled = level(height)
 
-        def read(start: int, count: int) -> Floats:
-            if start >= first:
-                return settled(start, count)
-            values = np.full(count, height)
-            values[: first - start] = 0
-            return values
+        def read(start: int, count: int) -> Floats | float:
+            if start < first < start + count:
+                return np.repeat([0.0, height], [first - start, start + count - first])
+            return height if start >= first else 0.0
 
         return Stream(read, span=2 * first)
 
@@ -99,11 +96,10 @@ class Impulse(Source):
     def stream(self, scope: Scope, name: str) -> Stream:
         height, first = real(scope, self.height), math.ceil(_in_samples(scope, self.at))
 
-        def read(start: int, count: int) -> Floats:
-            values = np.zeros(count)
-            if start <= first < start + count:
-                values[first - start] = height
-            return values
+        def read(start: int, count: int) -> Floats | float:
+            return (
+                height * np.eye(1, count, first - start)[0] if 0 <= first - start < count else 0.0
+            )
 
         return Stream(read, span=2 * first)
 

@@ -62,11 +62,12 @@ def check_claim(stated: Expectation, transfer: TransferFunction, scope: Scope) -
         return replace(result, verdict="wrong", message=message)
 
     mine, theirs = _coefficients(claimed.ratio), _coefficients(transfer.ratio)
-    errors = {
-        k: abs(mine.get(k, 0) - theirs.get(k, 0)) for k in sorted(mine.keys() | theirs.keys())
+    errors: dict[tuple[int, int], Fraction] = {
+        k: abs(mine.get(k, Fraction(0)) - theirs.get(k, 0))
+        for k in sorted(mine.keys() | theirs.keys())
     }
     scales, allowed = _uncertainty(claim, scope, claimed.ratio)
-    sizes = {k: abs(theirs.get(k, Fraction(0))) for k in errors}
+    sizes: dict[tuple[int, int], Fraction] = {k: abs(theirs.get(k, Fraction(0))) for k in errors}
     wrong = [
         k for k, error in errors.items() if error > allowed.get(k, 0) + sizes[k] / 10**_MOST_DIGITS
     ]
