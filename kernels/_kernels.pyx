@@ -15,6 +15,7 @@ cdef extern from "vector_loops.h" nogil:
 
     ctypedef struct strided_system:
         Py_ssize_t states, width, inputs, outputs
+        bint triangular
         const double *advance
         const double *drive
         const double *observe

@@ -136,16 +136,39 @@ static TARGET ALWAYS_INLINE void NAMED(wide_stride)(const strided_system s, doub
                            strides);
 }
 
-static TARGET void NAMED(stride)(const strided_system *system, double *trace, double *const *in,
-                                 double *const *out, ptrdiff_t at, ptrdiff_t strides) {
-    strided_system s = *system;
-    if (s.width == 4 && s.inputs <= FEW && s.outputs > 0) {
-        NAMED(small_stride)(system, trace, in, out, at, strides);
-    } else if (s.width == 16 && s.inputs == 1 && s.outputs == 1) {
-        /* Long cascades are cut into parts of this shape. With constant sizes the loops unroll. */
-        s.states = s.width = 16, s.inputs = s.outputs = 1;
-        NAMED(wide_stride)(s, trace, in, out, at, strides);
-    } else {
-        NAMED(wide_stride)(s, trace, in, out, at, strides);
+/* Long cascades are cut into parts of 16 states, with one input and one output. No section feeds
+ * an earlier one, so a third of `advance` is zero and is skipped. */
+static TARGET void NAMED(cascade_stride)(const strided_system *s, double *x, const double *u,
+                                         double *y, ptrdiff_t strides) {
+    const double *advance = s->advance, *observe = s->observe;
+    memset(x + 16, 0, (size_t)strides * 16 * sizeof(double));
+    NAMED(drive)(x + 16, 16, s->drive, u, strides);
+    for (ptrdiff_t at = 0; at < strides * STRIDE; at += STRIDE, x += 16) {
+        VECTOR next[4], sum[4];
+        RELOAD(advance);
+        RELOAD(observe);
+        NAMED(fetch_ahead)(u + at, 1);
+        NAMED(fetch_ahead)(y + at, 1);
+        UNROLLED for (int r = 0; r < 4; r++) next[r] = LOAD(x + 16 + 4 * r), sum[r] = SPLAT(0.0);
+        UNROLLED for (int j = 0; j < 16; j++) {
+            const VECTOR state = SPLAT(x[j]);
+            UNROLLED for (int r = j / 4; r < 4; r++)
+                next[r] = MADD(LOAD(advance + 16 * j + 4 * r), state, next[r]);
+            UNROLLED for (int r = 0; r < 4; r++)
+                sum[r] = MADD(LOAD(observe + STRIDE * j + 4 * r), state, sum[r]);
+            if (j % 4 == 3) STORE(x + 16 + j - 3, next[j / 4]);
+        }
+        UNROLLED for (int r = 0; r < 4; r++) STORE(y + at + 4 * r, sum[r]);
     }
+    NAMED(respond)(y, s->respond, u, strides);
+}
+
+static TARGET void NAMED(stride)(const strided_system *s, double *trace, double *const *in,
+                                 double *const *out, ptrdiff_t at, ptrdiff_t strides) {
+    if (s->width == 4 && s->inputs <= FEW && s->outputs > 0)
+        NAMED(small_stride)(s, trace, in, out, at, strides);
+    else if (s->width == 16 && s->inputs == 1 && s->outputs == 1 && s->triangular)
+        NAMED(cascade_stride)(s, trace, in[0] + at, out[0] + at, strides);
+    else
+        NAMED(wide_stride)(*s, trace, in, out, at, strides);
 }

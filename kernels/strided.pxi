@@ -30,7 +30,7 @@ cdef class Strided(Stage):
         cdef const double[::1] advance, drive, observe, respond
         cdef Py_ssize_t i
         self.literal, self.matrices, self.trace, self.edge = literal, matrices, trace, edge
-        self.system.states, advance, drive, observe, respond = matrices
+        self.system.states, self.system.triangular, advance, drive, observe, respond = matrices
         self.system.width = self.trace.shape[1]
         self.system.inputs, self.system.outputs = self.reads.shape[0], self.writes.shape[0]
         self.system.advance, self.system.drive = &advance[0], &drive[0]

@@ -14,6 +14,7 @@
  * `width` is the number of states rounded up to a multiple of 4. */
 typedef struct {
     ptrdiff_t states, width, inputs, outputs;
+    int triangular;        /* No vector of states depends on a later one. */
     const double *advance; /* [width][width] */
     const double *drive;   /* [inputs][STRIDE][width] */
     const double *observe; /* [outputs][width][STRIDE] */

@@ -128,7 +128,7 @@ class Strided(Part):
     """A small linear system, STRIDE samples at a time. `matrices` are as the kernel takes them."""
 
     stepped: Stepped
-    matrices: tuple[int, Floats, Floats, Floats, Floats]
+    matrices: tuple[int, bool, Floats, Floats, Floats, Floats]
     method = f"matrix product, {STRIDE} samples at a time"
 
     @property

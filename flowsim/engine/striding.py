@@ -35,7 +35,8 @@ def strided(part: Stepped) -> Strided | None:
         _padded(matrices[3].transpose(1, 2, 0), (*wires, STRIDE + 3))[..., _WINDOWS],
     )
     a, b, c, d = map(_flat, layouts)
-    return Strided(part.reads, part.writes, part, (states, a, b, c, d))
+    triangular = not any(layouts[0][j : j + 4, :j].any() for j in range(0, width, 4))
+    return Strided(part.reads, part.writes, part, (states, triangular, a, b, c, d))
 
 
 def _fits(matrix: np.ndarray) -> bool:
