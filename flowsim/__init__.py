@@ -7,7 +7,26 @@ from flowsim.algebra.systems import filt, fir, sos, ss, tf, zpk
 from flowsim.algebra.transfer_function import TransferFunction, z
 from flowsim.analysis.analyze import Analysis, analyze, transfer
 from flowsim.analysis.cancellations import Cancellation
-from flowsim.design.discretise import zoh
+from flowsim.analysis.lettered import SymbolicTransferFunction
+from flowsim.analysis.loop_gain import complementary_sensitivity, loop_gain, sensitivity
+from flowsim.analysis.margins import Margins, margins
+from flowsim.analysis.responses import StepInfo, steady_state, step_info
+from flowsim.analysis.root_locus import RootLocus, root_locus
+from flowsim.analysis.stable_range import stable_range
+from flowsim.design.controllers import pid
+from flowsim.design.discretise import c2d, foh, impinvar, matched, tustin, zoh
+from flowsim.design.filters import (
+    bessel,
+    butter,
+    cheby1,
+    cheby2,
+    ellip,
+    firls,
+    firwin,
+    notch,
+    remez,
+)
+from flowsim.design.inverses import inverse
 from flowsim.engine.result import Result
 from flowsim.engine.simulator import Simulator, simulate
 from flowsim.errors import FlowsimError, FlowsimWarning, LimitError, UnknownNameError
@@ -21,6 +40,7 @@ from flowsim.signals.columns import Signal, read_signal
 from flowsim.signals.sources import File as file
 from flowsim.signals.sources import Noise as noise
 from flowsim.signals.waveforms import Chirp as chirp
+from flowsim.signals.waveforms import Cosine as cosine
 from flowsim.signals.waveforms import Impulse as impulse
 from flowsim.signals.waveforms import Ramp as ramp
 from flowsim.signals.waveforms import Sine as sine
@@ -39,35 +59,60 @@ __all__ = [
     "FlowsimWarning",
     "Gain",
     "LimitError",
+    "Margins",
     "Result",
+    "RootLocus",
     "Signal",
     "Simulator",
     "StateSpace",
+    "StepInfo",
     "Sum",
+    "SymbolicTransferFunction",
     "TransferFunction",
     "UnknownNameError",
     "Verification",
     "__version__",
     "analyze",
+    "bessel",
+    "butter",
+    "c2d",
+    "cheby1",
+    "cheby2",
     "chirp",
+    "complementary_sensitivity",
     "cos",
+    "cosine",
+    "ellip",
     "examples",
     "exp",
     "feedback",
     "file",
     "filt",
     "fir",
+    "firls",
+    "firwin",
+    "foh",
+    "impinvar",
     "impulse",
+    "inverse",
     "load",
     "log",
+    "loop_gain",
+    "margins",
+    "matched",
     "noise",
+    "notch",
     "parallel",
     "parse",
     "pi",
+    "pid",
     "ramp",
     "read_signal",
+    "remez",
+    "root_locus",
     "s",
     "save",
+    "sensitivity",
     "series",
     "simulate",
     "sin",
@@ -76,10 +121,14 @@ __all__ = [
     "sqrt",
     "square",
     "ss",
+    "stable_range",
+    "steady_state",
     "step",
+    "step_info",
     "tan",
     "tf",
     "transfer",
+    "tustin",
     "verify",
     "z",
     "zoh",

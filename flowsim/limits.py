@@ -20,3 +20,15 @@ NESTING = 100
 
 RECORDED_SAMPLES = 2_000_000_000
 """Samples that one call may return, over all signals."""
+
+PARTIAL_FRACTIONS = 1_200
+"""Poles in a partial-fraction expansion."""
+
+TRANSIENT = 30_000_000
+"""Samples that a response is followed for, to find its step figures or its transient."""
+
+ROOT_LOCUS = 400
+"""Branches of a root locus."""
+
+SYMBOLIC_TERMS = 3_000
+"""Terms of a polynomial in symbols."""

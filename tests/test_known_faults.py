@@ -6,7 +6,7 @@ from diagrams import close
 from scipy import signal
 
 import flowsim as fl
-from flowsim import z
+from flowsim import s, z
 
 
 def test_closing_a_loop_by_arithmetic_leaves_no_spurious_pair():
@@ -62,3 +62,39 @@ def test_tiny_coefficients_are_kept():
     H = fl.tf([2e-16, 1e-16], [1, 1])
     assert list(H.num) == [2e-16, 1e-16]
     assert fl.verify(H).ok
+
+
+def test_sections_keep_a_delay():
+    assert fl.filt([0, 1], [1, -0.5]).to_sos().tolist() == [[0, 1, 0, 1, -0.5, 0]]
+
+
+@pytest.mark.parametrize(("pole", "margin"), [(0.5, 3), (1, 4)])
+def test_a_gain_margin_at_nyquist(pole, margin):
+    margins = fl.margins(0.5 / (z - pole))
+    assert (margins.gain_margin, margins.phase_crossover) == (pytest.approx(margin), np.pi)
+
+
+def test_margins_of_a_sampled_third_order_plant():
+    m = fl.margins(fl.c2d(2 / (s**3 + 3 * s**2 + 2 * s), 0.05))
+    found = m.gain_margin, m.phase_crossover, m.phase_margin, m.gain_crossover
+    assert found == pytest.approx([2.79279, 1.36397, 31.5416, 0.749339], rel=4e-6)
+
+
+def test_a_root_locus_with_a_long_dead_time():
+    L = fl.c2d(3.5 / (10 * s + 1), 0.01) * z**-100
+    margins, locus = fl.margins(L), fl.root_locus(L)
+    assert (margins.gain_margin, margins.phase_crossover) == pytest.approx((4.649212, 1.624167))
+    critical = locus.gains == locus.crossings[0][0]
+    assert locus.gains[critical] == pytest.approx([4.649212])
+    assert abs(locus.roots[critical]).max() == pytest.approx(1, abs=1e-12)
+
+
+def test_matched_integrators():
+    assert fl.c2d(1 / s, 0.1, "matched") == 0.1 / (z - 1)
+    H = fl.c2d((2 * s + 5) / s, 0.01, "matched")
+    assert (H.gain, *H.zeros, *H.poles) == pytest.approx((2.025104, 0.975310, 1), abs=5e-7)
+
+
+def test_partial_fractions_at_a_triple_pole():
+    r, p, k = fl.filt([2, 3, 4], [1, 3, 3, 1]).partial_fractions()
+    assert (list(r), list(p), list(k)) == ([4, -5, 3], [-1, -1, -1], [])

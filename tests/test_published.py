@@ -32,3 +32,38 @@ def test_dead_time_of_a_fraction_of_a_sample():
     plant = fl.zoh(10 / (s**2 + 3 * s + 10), 0.1, delay=0.25)
     assert plant.b == pytest.approx([0, 0, 0, 0.01187, 0.06408, 0.009721], rel=4e-4)
     assert plant.a == pytest.approx([1, -1.655, 0.7408], rel=4e-4)
+
+
+def test_cruise_loop_with_a_lag_compensator():
+    lag = 2445.4 * 0.2 * (z - 0.999) / (z - 0.9998)
+    d = fl.feedback(fl.series(lag, fl.c2d(1 / (1000 * s + 50), 0.02)))
+    info = fl.step_info(d)
+    assert info.final_value == pytest.approx(0.979963, abs=5e-7)
+    assert (info.rise_time, info.settling_time) == pytest.approx((4.38, 7.82))
+    (near,) = fl.analyze(d).cancellations
+    assert (near.exact, near.zero, near.blocks) == (False, 0.999, ("g1", "g2"))
+
+
+def test_motor_loop_with_an_unfiltered_derivative_is_unstable():
+    analysis = fl.analyze(fl.load("dc_motor").with_params(filter=0))
+    assert analysis.stability == "unstable"
+    assert abs(analysis.modes[0]) == pytest.approx(1.17602, abs=5e-6)
+    assert fl.c2d(100 + 200 / s + 10 * s, 0.05, "tustin") == fl.tf([505, -790, 305], [1, 0, -1])
+
+
+@pytest.mark.parametrize(
+    ("method", "claim"),
+    [
+        ("zoh", "0.6321/(z - 0.3679)"),
+        ("matched", "0.6321/(z - 0.3679)"),
+        ("tustin", "0.3333(z + 1)/(z - 0.3333)"),
+    ],
+)
+def test_a_first_order_lag_by_three_methods(method, claim):
+    assert fl.verify(fl.c2d(5 / (s + 5), 0.2, method), claim).ok
+
+
+def test_margins_from_matlabs_manual():
+    m = fl.margins(fl.tf([0.04798, 0.0464], [1, -1.81, 0.9048], 0.1))
+    found = m.gain_margin, m.phase_crossover, m.phase_margin, m.gain_crossover
+    assert found == pytest.approx([2.0519, 5.4376, 13.5711, 4.3544], rel=2e-4)

@@ -104,3 +104,50 @@ def test_two_integrators():
         (1, 1, "marginal")
     ]
     assert fl.analyze(fl.series(integrator, integrator)).stability == "unstable"
+
+
+def test_the_steady_state_of_the_level_notch():
+    x = 3 + fl.cosine(w=fl.pi / 4) + fl.cosine(7, w=fl.pi)
+    state = fl.steady_state(fl.load("notch_level"), x)
+    assert str(state) == "y[n] = 4.24264 - 9.89949 (-1)^n"
+    assert state.transient_length == 3
+    close(state([4, 5]), [-4 * ROOT2, 10 * ROOT2])
+
+
+def test_an_equiripple_notch_has_linear_phase():
+    H = fl.transfer(fl.load("notch_equiripple"))
+    assert (H.order, H.is_fir, H.is_linear_phase) == (28, True, True)
+    assert np.all(H.group_delay(f=np.linspace(0, 240, 97)) == 14)
+    assert abs(H.freqresp(f=60)) < 0.1 < 0.9 < abs(H.freqresp(f=10))
+
+
+def test_the_transient_lengthens_as_the_poles_near_the_circle():
+    lengths = [fl.notch(f=60, r=r, fs=480).transient_length() for r in (0.9, 0.99, 0.9999)]
+    # The tail r^n of the impulse response falls to about 2% of itself, and that is 1% of the whole.
+    assert lengths == pytest.approx([4 / -math.log(r) for r in (0.9, 0.99, 0.9999)], rel=0.06)
+
+
+def test_the_stable_range_of_the_feedback_gain():
+    assert fl.stable_range(fl.load("stabilize"), "g") == [(-math.inf, -2.5), (0.5, math.inf)]
+
+
+def test_series_parallel_and_feedback_in_symbols():
+    head = "input x\noutput y\nparam g1 = 2\nparam g2 = 3\nA = g1*(1 + z^-1)\nB = g2*(1 - z^-1)\n"
+    assert str(fl.transfer(model("y = A*B*x", head), symbolic=True)) == "g1*g2*(z^2 - 1)/z^2"
+    both = model("y = A*x + B*x", head)
+    assert str(fl.transfer(both, symbolic=True)) == "((g1 + g2)z + g1 - g2)/z"
+    assert not fl.verify(both, "((g1 + g2)z + (g2 - g1))/z").ok
+    assert str(fl.transfer(fl.load("stabilize"), symbolic=True)) == "z/((g + 1)z - a)"
+
+
+def test_an_equaliser_cancels_its_channel():
+    analysis = fl.analyze(fl.load("equaliser"))
+    assert analysis.transfer == 1
+    hidden = np.sort_complex([c.location for c in analysis.cancellations])
+    close(hidden, np.sort_complex(np.roots([1, 0, 0.5, 0.2])))
+
+
+def test_hiss_sees_only_the_de_emphasis():
+    d = fl.load("emphasis")
+    assert [(c.location, c.blocks) for c in fl.analyze(d).cancellations] == [(0.9, ("Pre", "De"))]
+    assert (fl.transfer(d), fl.transfer(d, "hiss")) == (1, 0.1 * z / (z - 0.9))

@@ -18,7 +18,9 @@ from flowsim.algebra.balls import precisions
 from flowsim.algebra.polynomial import Complexes, Floats
 
 _EPSILON = float(np.finfo(float).eps)
-_ROWS = 128
+_ROWS = 16
+_ALWAYS_EXACT = 100
+"""Above this degree, a root that doubles place to 14 digits is left at that."""
 _MOST_SWEEPS = 500
 _MOST_EXACT_TERMS = 1.5e8
 """Bounds the time spent in interval arithmetic to some tens of seconds."""
@@ -27,17 +29,27 @@ _Newton = Callable[[Complexes], tuple[Complexes, NDArray[np.bool_]]]
 """Gives p/p' at each point, and whether the point is as near a root as it can tell."""
 
 
-def approximate_roots(p: fmpz_poly) -> tuple[Complexes, Floats]:
-    """The roots of p, in rising powers of z, and round each a radius that holds a true root."""
+def approximate_roots(p: fmpz_poly, mirrored: bool) -> tuple[Complexes, Floats]:
+    """The roots of p, in rising powers of z, and round each a radius that holds a true root.
+
+    Unless p is its own `mirrored` image, a radius is made small enough to clear the unit circle.
+    """
     values = [int(c) for c in p.coeffs()]
     scale = max(map(abs, values))
     rounded = np.array([c / scale for c in values])
     roots = _starting_points(values)
+    degree = len(values) - 1
     with np.errstate(all="ignore"):
-        _iterate(roots, lambda z: _rounded_newton(rounded, z), math.inf)
-        last = _iterate(roots, _ExactNewton(p), _MOST_EXACT_TERMS / len(values))
-    # A polynomial of degree n has a root within n |p/p'| of any point.
-    return roots, (len(values) + 1) * last + _EPSILON * abs(roots)
+        _iterate(roots, np.arange(degree), lambda z: _rounded_newton(rounded, z)[:2], math.inf)
+        # A polynomial of degree n has a root within n |p/p'| of any point.
+        ratio, _, blur = _rounded_newton(rounded, roots)
+        radii = degree * (abs(ratio) + 4 * degree * blur)
+        clear = (abs(abs(roots) - 1) > 2 * radii) | mirrored
+        clear &= (blur < 1e-14 * abs(roots)) & (radii < nearest_neighbours(roots) / 16)
+        unsure = np.flatnonzero(~clear | (degree <= _ALWAYS_EXACT))
+        last = _iterate(roots, unsure, _ExactNewton(p), _MOST_EXACT_TERMS / degree)
+    radii[unsure] = (degree + 2) * last[unsure]
+    return roots, radii + _EPSILON * abs(roots)
 
 
 def nearest_neighbours(points: Complexes) -> Floats:
@@ -68,9 +80,8 @@ def _starting_points(values: list[int]) -> Complexes:
     return np.concatenate(circles)
 
 
-def _iterate(roots: Complexes, newton: _Newton, budget: float) -> Floats:
-    """Improve `roots` in place. Gives the size of the last correction to each."""
-    active = np.arange(len(roots))
+def _iterate(roots: Complexes, active: np.ndarray, newton: _Newton, budget: float) -> Floats:
+    """Improve the `active` roots in place. Gives the size of the last correction to each."""
     last = np.full(len(roots), np.inf)
     for _ in range(_MOST_SWEEPS):
         if not len(active) or budget < 0:
@@ -79,17 +90,26 @@ def _iterate(roots: Complexes, newton: _Newton, budget: float) -> Floats:
         ratio, done = newton(roots[active])
         for start in range(0, len(active), _ROWS):
             rows, own = active[start : start + _ROWS], ratio[start : start + _ROWS]
-            gaps = roots[rows, None] - roots
-            gaps[gaps == 0] = np.inf
-            step = own / (1 - own * (1 / gaps).sum(axis=1))
+            step = own / (1 - own * _repulsion(roots, rows))
             roots[rows] -= np.where(np.isfinite(step), step, 0)
             last[rows] = np.where(np.isfinite(step), np.maximum(abs(step), abs(own)), np.inf)
         active = active[~done]
     return last
 
 
-def _rounded_newton(rising: Floats, z: Complexes) -> tuple[Complexes, NDArray[np.bool_]]:
-    ratio = np.empty_like(z)
+def _repulsion(roots: Complexes, rows: np.ndarray) -> Complexes:
+    """The sum of 1/(z - other) for each z in `rows`. Real arithmetic is three times as fast."""
+    x, y = (part[rows, None] - part for part in (roots.real.copy(), roots.imag.copy()))
+    weights = x * x
+    weights += y * y
+    weights[np.arange(len(rows)), rows] = np.inf
+    np.reciprocal(weights, out=weights)
+    return np.einsum("ij,ij->i", x, weights) - 1j * np.einsum("ij,ij->i", y, weights)
+
+
+def _rounded_newton(rising: Floats, z: Complexes) -> tuple[Complexes, NDArray[np.bool_], Floats]:
+    """As a _Newton, and how far one rounding of each term would move the root."""
+    ratio, blur = np.empty_like(z), np.empty(len(z))
     done = np.empty(len(z), dtype=bool)
     degree = len(rising) - 1
     # Outside the unit circle the reversed polynomial is evaluated at 1/z, which cannot overflow.
@@ -97,10 +117,26 @@ def _rounded_newton(rising: Floats, z: Complexes) -> tuple[Complexes, NDArray[np
         chosen = (abs(z) > 1) == outside
         x = 1 / z[chosen] if outside else z[chosen]
         falling = rising if outside else rising[::-1]
-        value, slope = np.polyval(falling, x), np.polyval(np.polyder(falling), x)
-        ratio[chosen] = 1 / (x * (degree - x * slope / value)) if outside else value / slope
-        done[chosen] = abs(value) <= 8 * _EPSILON * np.polyval(abs(falling), abs(x))
-    return ratio, done
+        value, slope, size = _horner(falling, x)
+        slope = x * (degree * value - x * slope) if outside else slope
+        ratio[chosen], blur[chosen] = value / slope, _EPSILON * size / abs(slope)
+        done[chosen] = abs(ratio[chosen]) <= 8 * blur[chosen] + 4 * _EPSILON * abs(z[chosen])
+    return ratio, done, blur
+
+
+def _horner(falling: Floats, x: Complexes) -> tuple[Complexes, Complexes, Floats]:
+    """The value, the slope and the sum of the terms' sizes. Blocks let BLAS do the work."""
+    width = math.isqrt(len(falling))
+    rising = np.pad(falling[::-1], (0, -len(falling) % width))
+    powers = np.vander(x, width + 1, increasing=True)
+    blocks = np.vander(powers[:, -1], len(rising) // width, increasing=True)
+
+    def total(coefficients: Floats, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        return ((low[:, :-1] @ coefficients.reshape(-1, width).T) * high).sum(axis=1)
+
+    slopes = np.roll(rising * np.arange(len(rising)), -1)
+    size = total(abs(rising), abs(powers), abs(blocks))
+    return total(rising, powers, blocks), total(slopes, powers, blocks), size
 
 
 class _ExactNewton:

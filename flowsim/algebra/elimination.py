@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -20,6 +20,8 @@ Entry = Any
 """A polynomial in one variable or in several."""
 
 Matrix = Mapping[tuple[int, int], Entry]
+Check = Callable[..., None] | None
+"""Is shown the entries as they grow, and may raise."""
 
 
 @dataclass(eq=False)
@@ -33,6 +35,11 @@ class _Element:
         for position, value in other._scaled(self.denominator).items():
             entries[position] = entries[position] + value if position in entries else value
         return _Element(entries, self.denominator * other.denominator, self.size + other.size)
+
+    def checked(self, check: Check) -> _Element:
+        if check is not None:
+            check(self.denominator, *self.entries.values())
+        return self
 
     def _scaled(self, factor: Entry) -> dict[tuple[int, int], Entry]:
         if factor.is_one():
@@ -60,15 +67,18 @@ class _Element:
         return _Element(entries, pivot, self.size + 1)
 
 
-def _total(elements: list[_Element]) -> _Element:
+def _total(elements: list[_Element], check: Check) -> _Element:
     while len(elements) > 1:
-        paired = [a + b for a, b in zip(elements[::2], elements[1::2], strict=False)]
+        paired = [
+            (a + b).checked(check) for a, b in zip(elements[::2], elements[1::2], strict=False)
+        ]
         elements = paired + elements[2 * len(paired) :]
     return elements[0]
 
 
 class _Elimination:
-    def __init__(self, matrix: Matrix, one: Entry) -> None:
+    def __init__(self, matrix: Matrix, one: Entry, check: Check) -> None:
+        self.check = check
         self.elements: dict[_Element, None] = {}
         self.touching: defaultdict[int, dict[_Element, None]] = defaultdict(dict)
         self.add(_Element({}, one))
@@ -77,7 +87,7 @@ class _Elimination:
                 self.add(_Element({position: value}, one))
 
     def add(self, element: _Element) -> None:
-        self.elements[element] = None
+        self.elements[element.checked(self.check)] = None
         for index in _indices(element):
             self.touching[index][element] = None
 
@@ -87,7 +97,7 @@ class _Elimination:
             del self.elements[element]
             for index in _indices(element):
                 del self.touching[index][element]
-        return _total(taken)
+        return _total(taken, self.check)
 
     def cost(self, index: int) -> int:
         near = self.touching[index]
@@ -130,13 +140,15 @@ def _indices(element: _Element) -> set[int]:
     return {index for position in element.entries for index in position}
 
 
-def schur_complement(matrix: Matrix, size: int, one: Entry) -> tuple[Matrix, Entry]:
+def schur_complement(
+    matrix: Matrix, size: int, one: Entry, check: Check = None
+) -> tuple[Matrix, Entry]:
     """Eliminate rows and columns 0 to size - 1.
 
     Gives the entries that remain, and their common denominator. That is the determinant of the
     eliminated part, up to sign.
     """
-    elimination = _Elimination(matrix, one)
+    elimination = _Elimination(matrix, one, check)
     elimination.run(size)
-    rest = _total(list(elimination.elements))
+    rest = _total(list(elimination.elements), check)
     return rest.entries, rest.denominator

@@ -27,6 +27,10 @@ Op = Literal[
     "call",  # value: a Call
 ]
 
+Form = Literal["numbers", "coefficients", "formula"]
+"""What a function makes of parameters. It needs their values as "numbers"; or it keeps them as
+symbols, either as the "coefficients" of a system or in a "formula" that it builds."""
+
 _FLATTENED = 64
 _VARIABLES = {"s": ["s"], "pi": [], "dt": ["dt"], "fs": ["dt"]}
 
@@ -37,8 +41,7 @@ class Call:
 
     function: Callable[..., Any]
     keywords: tuple[str, ...]
-    expands: bool
-    """Whether the function can be run on expressions, which keeps parameters as symbols."""
+    form: Form
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,6 +165,9 @@ class Expression:
 
     def __neg__(self) -> Expression:
         return Expression("sum", (self,), (-1,))
+
+    def __abs__(self) -> Expression:
+        return Expression("elementary", (scalar(self, "the argument of `abs`"),), "abs")
 
     def __pos__(self) -> Expression:
         return self

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from flowsim.algebra.roots import Root
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.numbers import format_complex
+from flowsim.algebra.polynomial import Polynomial
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.roots import Root, simple_roots
+from flowsim.algebra.sections import root_factor
+from flowsim.errors import warn
 
 _ALWAYS_NEAR = 1e-9
 
@@ -34,3 +42,42 @@ def near_pairs(
             zeros_left[j] -= count
             pairs.append((poles[i], zeros[j], count))
     return pairs
+
+
+def without_near_pairs(
+    ratio: Ratio, poles: Sequence[Root], zeros: Sequence[Root], tol: float
+) -> Ratio:
+    """The leading gain is kept. Factors that lose no root stay exact."""
+    pairs = near_pairs(poles, zeros, tol)
+    for pole, zero, _ in pairs:
+        if max(pole.side, zero.side) >= 0 and pole.value.imag >= 0:
+            warn(
+                f"minreal removes the pole at {format_complex(pole.value, pair=True)}, which with "
+                "its zero is on or outside the unit circle. The real system keeps that mode."
+            )
+    gone: list[Counter[complex]] = [Counter(), Counter()]
+    for pole, zero, count in pairs:
+        gone[0][zero.value] += count
+        gone[1][pole.value] += count
+    above, below = (
+        _kept(ratio.numerator_parts(), gone[0]),
+        _kept(ratio.denominator_parts(), gone[1]),
+    )
+    b = poly.product(above) * poly.to_flint(ratio.gain)
+    return Ratio.of(b, poly.product(below), ratio.delay, above + below) if pairs else ratio
+
+
+def _kept(parts: Sequence[Polynomial], gone: Counter[complex]) -> list[Polynomial]:
+    kept = []
+    for factor, count in poly.coprime_factors(parts):
+        left = {root: count - gone[root.value] for root in simple_roots(factor)}
+        whole = min(left.values())
+        kept += [factor] * whole
+        for root, times in left.items():
+            mirror = replace(root, value=root.value.conjugate())
+            pairs = min(times, left[mirror]) - whole
+            kept += [root_factor(root)] * pairs * (root.value.imag >= 0)
+            # A pair beside the real axis may lose one of its two to a real root.
+            real = replace(root, value=complex(root.value.real))
+            kept += [root_factor(real)] * (times - whole - pairs)
+    return kept

@@ -120,8 +120,8 @@ def format_number(value: Fraction | float, digits: int = 6) -> str:
     if Fraction(short) == number:
         return _spelled(short)
     gap = abs(number - round(number))
-    if 0 < gap < Fraction(1, 1000) and round(abs(number)) in (1, 2):
-        digits = max(digits, min(3 - to_decimal(gap, 3).adjusted(), 20))
+    if 1e-14 < gap < 1e-3 and round(abs(number)) in (1, 2):
+        digits = max(digits, 3 - to_decimal(gap, 3).adjusted())
     return _spelled(to_decimal(number, digits))
 
 
@@ -140,3 +140,10 @@ def spell_exactly(value: Fraction) -> str:
     if pow(10, places, value.denominator):
         return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}"
     return _spelled(to_decimal(value, places + value.numerator.bit_length() + 1))
+
+
+def in_samples(time: Fraction, dt: Fraction) -> Fraction:
+    """A time that is a whole number of samples but for the rounding of dt is taken as that."""
+    samples = time / dt
+    whole = round(samples)
+    return Fraction(whole) if abs(samples - whole) <= abs(samples) / 10**13 else samples

@@ -87,6 +87,10 @@ class Ratio:
         removed = _distinct((*self.removed, common))
         return replace(self, b=self.b // common, a=self.a // common, removed=removed)
 
+    def forgetting(self) -> Ratio:
+        """The same value, with no memory of removed factors."""
+        return replace(self, removed=())
+
     def restored(self) -> Ratio:
         """The same value with the removed factors put back."""
         common = poly.product(self.removed)
@@ -115,6 +119,21 @@ class Ratio:
             self._parts() + other._parts(),
             self.removed + other.removed,
         )
+
+    def at(self, q: Ratio) -> Ratio:
+        """With another ratio in place of 1/z."""
+        above, below = poly.delayed(q.b, max(q.delay, 0)), poly.delayed(q.a, max(-q.delay, 0))
+
+        def cleared(p: Polynomial) -> Polynomial:
+            return sum(
+                (above**k * below ** (p.degree() - k) * poly.to_flint(c) for k, c in poly.terms(p)),
+                ZERO,
+            )
+
+        poly.check_order(self.order * max(above.degree(), below.degree()))
+        hints = map(cleared, (*self.numerator_parts(), *self.denominator_parts()))
+        value = Ratio.of(cleared(self.b), cleared(self.a), 0, hints, map(cleared, self.removed))
+        return value * Ratio.of(above) ** self.delay * Ratio.of(below) ** self.zeros_at_origin
 
     def inverse(self) -> Ratio:
         return Ratio.of(self.a, self.b, -self.delay, self.hints, self.removed)

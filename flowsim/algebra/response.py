@@ -69,7 +69,7 @@ def on_circle(ratio: Ratio, w: Floats) -> Complexes:
         a, a_trusted = _rounded(ratio.a, w)
         values: Complexes = b / a * np.exp(-1j * ratio.delay * w)
     precise = _Precise(ratio)
-    for i in np.flatnonzero(~(b_trusted & a_trusted & np.isfinite(values))):
+    for i in np.flatnonzero(~(b_trusted & a_trusted & np.isfinite(values)) | (abs(w) == np.pi)):
         values[i] = precise.at(lambda: _phasor(float(w[i])))  # noqa: B023
     return values
 

@@ -73,6 +73,13 @@ def repeated(roots: Sequence[Root]) -> Complexes:
 def simple_roots(factor: Polynomial) -> tuple[Root, ...]:
     """The roots of a factor that has no repeated one."""
     short, stride = factor.deflation()
+    if (
+        short.degree() > _SHORT
+        and (comb := short * poly.polynomial([1, -1])).deflation()[0].degree() == 1
+    ):
+        # A moving average: a comb without its root at 1.
+        found = tuple(root for root in simple_roots(comb) if root.value != 1)
+        return found if stride == 1 else _radicals(found, int(stride))
     if short.degree() > limits.ROOTS:
         raise LimitError(
             f"a factor of order {factor.degree():,} is past the limit of {limits.ROOTS:,} "
@@ -140,10 +147,10 @@ def _side(ball: acb, balls: list[acb], mirrored: bool) -> int | None:
 
 
 def _iterated(p: fmpz_poly, mirrored: bool) -> list[Root]:
-    values, radii = approximate_roots(p)
+    values, radii = approximate_roots(p, mirrored)
     sizes = abs(values)
-    isolated = bool(np.all(radii < 1e-9 * sizes) and np.all(nearest_neighbours(values) > 8 * radii))
-    radii = np.minimum(radii, 1e-9 * sizes)
+    isolated = bool(np.all(radii < 1e-6 * sizes) and np.all(nearest_neighbours(values) > 8 * radii))
+    radii = radii if isolated else np.minimum(radii, 1e-9 * sizes)
     real = abs(values.imag) <= radii
     upper = ~real & (values.imag > 0)
     if real.sum() + 2 * upper.sum() != len(values):

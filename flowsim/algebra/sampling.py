@@ -16,6 +16,7 @@ from flint import acb, arb, arb_mat, arb_poly, ctx
 
 from flowsim.algebra import balls
 from flowsim.algebra import polynomial as poly
+from flowsim.algebra.numbers import in_samples
 from flowsim.algebra.polynomial import Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.errors import FlowsimError, LimitError
@@ -41,13 +42,14 @@ def sampled(system: Ratio, dt: Fraction, hold: Hold, delay: Fraction) -> Ratio:
     """
     if system.order > _LARGEST_ORDER:
         raise LimitError(f"the order {system.order} is past the limit of {_LARGEST_ORDER} in s.")
-    whole = math.ceil(delay / dt)
+    lag = in_samples(delay, dt)
+    whole = math.ceil(lag)
     integrators = max(-system.zeros_at_origin, 0)
     poles = mapped_roots(system.a, dt) + [poly.polynomial([1, -1])] * integrators
     removed = [poly.product(mapped_roots(factor, dt)) for factor in system.removed]
     if system.is_zero:
         return Ratio.of(poly.ZERO, poly.product(poles), removed=removed)
-    top, shift = _settled(lambda: _numerator(system, dt, _INTEGRATIONS[hold], whole - delay / dt))
+    top, shift = _settled(lambda: _numerator(system, dt, _INTEGRATIONS[hold], whole - lag))
     gain = dt if hold == "impulse" else 1 / dt if hold == "foh" else Fraction(1)
     with ctx.workprec(512):
         b = _rounded_numerator([c * balls.ball(gain) for c in top])

@@ -53,7 +53,8 @@ class Scope:
         self.sample_time, self._fs = dt, 1 / DT
         self._values: dict[Expression, Any] = {}
         self._expansions: dict[Expression, Expression | None] = {}
-        self._symbol_values: dict[str, Fraction | Polynomial] = {}
+        self.symbols: dict[str, tuple[Expression, Fraction | Polynomial]] = {}
+        """What each symbol stands for, and its value."""
         self.exact_dt = None if dt is None else self.number(dt, "the sample time")
         self.dt = sample_time(self.exact_dt)
 
@@ -103,7 +104,7 @@ class Scope:
         if not isinstance(value, Symbolic):
             return Ratio.constant(exact(value, "a block"))
         try:
-            return value.at(self._symbol_values)
+            return value.at({name: known for name, (_, known) in self.symbols.items()})
         except FlowsimError as error:
             names = [name for name in value.symbols if name in self.parameters]
             shown = (
@@ -142,7 +143,9 @@ class Scope:
         return () if node.op == "list" else self._definition(node)
 
     def _expansion(self, node: Expression) -> Expression | None:
-        if node.parameters and node.value.expands and node not in self._expansions:
+        form = node.value.form
+        wanted = form == "formula" or (form == "coefficients" and node.parameters)
+        if wanted and node not in self._expansions:
             try:
                 self._expansions[node] = node.value.function.__wrapped__(**node.arguments)
             except NotExpandable:
@@ -161,7 +164,7 @@ class Scope:
             case "symbol":
                 return z if node.value == "s" else _UNROUNDED
             case "parameter":
-                return self._symbol(node.value, self.number(self._definition(node)[0]))
+                return self._symbol(node.value, node, self.number(self._definition(node)[0]))
             case "named":
                 unrounded = values[0] is _UNROUNDED and "j" not in node.variables
                 return self._rounded(node.operands[0]) if unrounded else values[0]
@@ -172,14 +175,14 @@ class Scope:
             case "elementary":
                 return self._elementary(node)
             case "call":
-                return values[0] if values else self._opaque(node)
+                return self._expanded(node, values[0]) if values else self._opaque(node)
         raise FlowsimError(
             "a list stands where a number or a system is needed.",
             "Make a system of it with `fir`, `filt` or `tf`.",
         )
 
-    def _symbol(self, name: str, value: Fraction | Polynomial) -> Symbolic:
-        self._symbol_values[name] = value
+    def _symbol(self, name: str, source: Expression, value: Fraction | Polynomial) -> Symbolic:
+        self.symbols[name] = source, value
         return Symbolic.symbol(name)
 
     def _irrational(self, node: Expression, rational: Fraction | None = None) -> Any:
@@ -188,7 +191,7 @@ class Scope:
             return _UNROUNDED if rational is None else rational
         if rational is None:
             rational = exact(elementary.rounded_once(node, self._definition))
-        return self._symbol(spell(node, names={}), rational)
+        return self._symbol(spell(node, names={}), node, rational)
 
     def _elementary(self, node: Expression) -> Any:
         inner = [self._values[operand] for operand in node.operands]
@@ -206,7 +209,7 @@ class Scope:
         exponent = self.number(above, "the exponent")
         if below.is_system:
             power = base ** whole_exponent(exponent)
-            return _symbolic(power) if above.parameters else power
+            return as_symbolic(power) if above.parameters else power
         if exponent.denominator != 1 or base is _UNROUNDED:
             return self._irrational(node)
         if isinstance(base, Symbolic) and not above.parameters:
@@ -232,7 +235,7 @@ class Scope:
             if node.op == "product" and sign < 0 and isinstance(value, Fraction) and value == 0:
                 raise FlowsimError("the denominator is zero.", "Check its numbers.")
         if any(isinstance(value, Symbolic) for value, _ in pairs):
-            pairs = [(_symbolic(value), sign) for value, sign in pairs]
+            pairs = [(as_symbolic(value), sign) for value, sign in pairs]
         if node.op == "sum":
             return reduce(operator.add, (v if sign > 0 else -v for v, sign in pairs))
         result = reduce(operator.mul, (v if sign > 0 else v**-1 for v, sign in pairs))
@@ -246,14 +249,22 @@ class Scope:
         common_dt(self.dt, system.dt)
         return system
 
+    def _expanded(self, node: Expression, value: Any) -> Any:
+        if node.value.form != "formula":
+            return value
+        # The call itself checks the arguments. Common factors are the formula's, not the user's.
+        dt, value = self._called(node).dt, as_symbolic(value)
+        value = replace(value, removed=())
+        return value if node.parameters else TransferFunction(self._ratio(value), dt)
+
     def _opaque(self, node: Expression) -> TransferFunction | Symbolic:
         """A call's system. With parameters, its two polynomials are symbols, so neither cancels."""
         system = self._called(node)
         if not node.parameters:
             return system
         ratio, name = system.ratio.restored(), spell(node, names={})
-        above = self._symbol(f"numerator of {name}", ratio.b)
-        below = self._symbol(f"denominator of {name}", ratio.a)
+        above = self._symbol(f"numerator of {name}", node, ratio.b)
+        below = self._symbol(f"denominator of {name}", node, ratio.a)
         delay = Symbolic.of(Ratio(poly.ONE, delay=ratio.delay))
         hints = (*ratio.numerator_parts(), *ratio.denominator_parts())
         return replace(above * below**-1 * delay, hints=hints)
@@ -263,7 +274,7 @@ def _bits(value: Fraction) -> int:
     return max(value.numerator.bit_length(), value.denominator.bit_length())
 
 
-def _symbolic(value: Fraction | TransferFunction | Symbolic) -> Symbolic:
+def as_symbolic(value: Fraction | TransferFunction | Symbolic) -> Symbolic:
     if isinstance(value, Symbolic):
         return value
     return Symbolic.of(Ratio.constant(value) if isinstance(value, Fraction) else value.ratio)

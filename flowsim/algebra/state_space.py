@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from flint import fmpq_mat
 
+from flowsim.algebra.numbers import exact, is_number
 from flowsim.algebra.polynomial import ONE, Polynomial, reciprocal, to_flint
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.transfer_function import TransferFunction
@@ -42,6 +43,18 @@ class StateSpace(TransferFunction):
         self.__dict__.update(
             A=tuple(map(tuple, A)), B=tuple(B), C=tuple(C), D=D, unreduced=unreduced
         )
+
+    def __mul__(self, other: object) -> TransferFunction:
+        """A multiple keeps the states. Other arithmetic is that of H(z)."""
+        if not is_number(other):
+            return super().__mul__(other)
+        k = exact(other)
+        return StateSpace(self.A, self.B, [k * c for c in self.C], k * self.D, self.dt)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> TransferFunction:
+        return self * -1
 
 
 def _characteristic(rows: Sequence[Sequence[Fraction]]) -> Polynomial:

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
+from flowsim import limits
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.polynomial import ZERO, Polynomial
 from flowsim.algebra.ratio import Ratio
@@ -21,6 +22,19 @@ _LARGEST_EXPONENT = 1000
 
 def ring(count: int) -> fmpq_mpoly_ctx:
     return fmpq_mpoly_ctx.get(("x", count + 1), "lex")
+
+
+def check_size(*polynomials: Multinomial) -> None:
+    """Powers of q are not counted, so a long filter with one gain is within the limit."""
+    for p in polynomials:
+        if (
+            len(p) > limits.SYMBOLIC_TERMS
+            and len({m[1:] for m in p.monoms()}) > limits.SYMBOLIC_TERMS
+        ):
+            raise LimitError(
+                f"in symbols it has more than {limits.SYMBOLIC_TERMS:,} terms.",
+                "Make some of the parameters constants.",
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +75,7 @@ class Symbolic:
         symbols = tuple(sorted({*self.symbols, *other.symbols}))
         (a, b), (c, d) = self.over(symbols), other.over(symbols)
         num, den = a * d + c * b if adding else a * c, b * d
+        check_size(num, den)
         common = num.gcd(den)
         removed = self.removed + other.removed
         if len(common) > 1 or any(common.degrees()[1:]):
@@ -86,6 +101,33 @@ class Symbolic:
             raise FlowsimError("the denominator is zero for every value of the parameters.")
         num, den = (self.num, self.den) if exponent >= 0 else (self.den, self.num)
         return replace(self, num=num ** abs(exponent), den=den ** abs(exponent))
+
+    def replaced(self, images: Mapping[str, Symbolic]) -> Symbolic:
+        """With other values in place of some symbols. A factor that this makes common is kept."""
+        kept = {name for name in self.symbols if name not in images}
+        symbols = tuple(sorted(kept.union(*(image.symbols for image in images.values()))))
+        wider = ring(len(symbols))
+        pairs = [(wider.gen(0), wider.constant(1))]
+        pairs += [images.get(name, Symbolic.symbol(name)).over(symbols) for name in self.symbols]
+        tops = [
+            max(map(int, both)) for both in zip(self.num.degrees(), self.den.degrees(), strict=True)
+        ]
+
+        def cleared(p: Multinomial) -> Multinomial:
+            if all(den.is_one() for _, den in pairs):
+                return p.compose(*(num for num, _ in pairs), ctx=wider)
+            total = wider.constant(0)
+            for powers, c in p.terms():
+                term = wider.constant(c)
+                for (num, den), k, top in zip(pairs, powers, tops, strict=True):
+                    term *= num ** int(k) * den ** (top - int(k))
+                total += term
+            return total
+
+        return Symbolic(cleared(self.num), cleared(self.den), symbols)
+
+    def equals(self, other: Symbolic) -> bool:
+        return (self + -other).num.is_zero()
 
     def at(self, values: Mapping[str, Fraction | Polynomial]) -> Ratio:
         """The ratio for these values, with any common factor that only they bring about."""

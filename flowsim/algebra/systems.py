@@ -8,12 +8,12 @@ import inspect
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from typing import Any, ParamSpec, cast
+from typing import Any, cast
 
 import numpy as np
 
 from flowsim.algebra import polynomial as poly
-from flowsim.algebra.expression import Call, Expression, lift
+from flowsim.algebra.expression import Call, Expression, Form, lift
 from flowsim.algebra.numbers import (
     common_dt,
     describe,
@@ -29,32 +29,35 @@ from flowsim.algebra.scope import NotExpandable, Scope
 from flowsim.algebra.sections import root_factor
 from flowsim.algebra.state_space import StateSpace
 from flowsim.algebra.transfer_function import TransferFunction, constant, z
-from flowsim.errors import FlowsimError
+from flowsim.errors import FlowsimError, listing
 
-P = ParamSpec("P")
+SystemFunction = Callable[..., TransferFunction]
 Coefficient = Fraction | Expression
 
+_ROWS = "In a model, end each row with `;`."
 _ULPS = 4 * float(np.finfo(float).eps)
 
 
-def parametric(
-    expands: bool = False,
-) -> Callable[[Callable[P, Any]], Callable[P, TransferFunction]]:
+def parametric(form: Form = "numbers") -> Callable[[Callable[..., Any]], SystemFunction]:
     """Let a function that gives a system take parameters; it then gives an Expression.
 
-    With `expands`, the function itself is run on the expressions, so that the parameters stay
-    symbols. Otherwise it is run on their values, whenever they change.
+    It also takes `fs=` in place of `dt=`. Unless its form is "numbers", the function is run on the
+    expressions themselves, and must build its result with arithmetic.
     """
 
-    def decorate(function: Callable[P, Any]) -> Callable[P, TransferFunction]:
+    def decorate(function: Callable[..., Any]) -> SystemFunction:
         @functools.wraps(function)
-        def deferring(*args: P.args, **kwargs: P.kwargs) -> Any:
+        def deferring(*args: Any, fs: Any = None, **kwargs: Any) -> Any:
+            if fs is not None:
+                if "dt" in kwargs or not (isinstance(fs, Expression) or exact(fs, "fs") > 0):
+                    raise FlowsimError("give either `dt` or `fs`, above zero.")
+                kwargs["dt"] = 1 / number(fs, "fs")
             if not _holds_expression([*args, *kwargs.values()]):
                 return function(*args, **kwargs)
             expression = call(deferring, *args, **kwargs)
             return expression if expression.is_open else Scope().value(expression)
 
-        deferring.__dict__["expands"] = expands
+        deferring.__dict__["form"] = form
         return deferring
 
     return decorate
@@ -65,7 +68,7 @@ def call(function: Callable[..., Any], /, *args: object, **kwargs: object) -> Ex
     given = inspect.signature(function).bind(*args, **kwargs).arguments
     given = {name: value for name, value in given.items() if value is not None}
     operands = tuple(lift(value, f"`{name}`") for name, value in given.items())
-    return Expression("call", operands, Call(function, tuple(given), function.__dict__["expands"]))
+    return Expression("call", operands, Call(function, tuple(given), function.__dict__["form"]))
 
 
 def _holds_expression(value: object) -> bool:
@@ -125,11 +128,11 @@ def _rising(values: object, what: str) -> tuple[Any, int]:
     return Expression("sum", terms, (1,) * len(terms)), len(taps)
 
 
-@parametric(expands=True)
+@parametric("coefficients")
 def tf(num: Any, den: Any = 1, dt: float | None = None) -> Any:
     """num(z) / den(z), with coefficients in descending powers of z, as in MATLAB.
 
-    `tf(system)` converts a discrete system of SciPy or python-control.
+    `tf(system)` converts a discrete system of SciPy, python-control or SymPy.
     """
     if (given := _system(num)) is not None:
         return timed(given / den, common_dt(given.dt, sample_time(dt)))
@@ -137,19 +140,19 @@ def tf(num: Any, den: Any = 1, dt: float | None = None) -> Any:
     return timed(above / below * z ** (m - n), dt)
 
 
-@parametric(expands=True)
+@parametric("coefficients")
 def filt(b: Any, a: Any = 1, dt: float | None = None) -> Any:
     """b / a, with coefficients in rising powers of 1/z, as in `scipy.signal.lfilter`."""
     return timed(_rising(b, "`b`")[0] / _rising(a, "`a`")[0], dt)
 
 
-@parametric(expands=True)
+@parametric("coefficients")
 def fir(taps: Any, dt: float | None = None) -> Any:
     """taps[0] + taps[1]/z + taps[2]/z^2 + ..."""
     return timed(_rising(taps, "the impulse response")[0], dt)
 
 
-@parametric(expands=True)
+@parametric("coefficients")
 def sos(sections: Any, dt: float | None = None) -> Any:
     """Second-order sections in series: rows of b0, b1, b2, a0, a1, a2, as in SciPy."""
     rows = _items(sections) or [sections]
@@ -159,13 +162,14 @@ def sos(sections: Any, dt: float | None = None) -> Any:
         values = vector(row, f"section {i}")
         if len(values) != 6:
             raise FlowsimError(
-                f"section {i} has {len(values)} coefficients.", "Give b0, b1, b2, a0, a1, a2."
+                f"section {i} has {len(values)} coefficients.",
+                f"Give b0, b1, b2, a0, a1, a2. {_ROWS}",
             )
         factors.append(_rising(values[:3], "b")[0] / _rising(values[3:], "a")[0])
     return timed(functools.reduce(operator.mul, factors), dt)
 
 
-@parametric(expands=True)
+@parametric("coefficients")
 def zpk(zeros: Any, poles: Any, gain: Any = 1, dt: float | None = None) -> Any:
     """gain (z - zeros[0]) ... / ((z - poles[0]) ...). Complex roots come in conjugate pairs."""
     system = number(gain, "the gain") * _monic(zeros, "zero") / _monic(poles, "pole")
@@ -214,10 +218,17 @@ def _conjugate_pairs(upper: list[complex], lower: list[complex], kind: str) -> l
 @parametric()
 def ss(A: Any, B: Any, C: Any, D: Any = 0, dt: float | None = None) -> StateSpace:
     """x[n+1] = A x[n] + B u[n], y[n] = C x[n] + D u[n]. As a block it keeps all its states."""
+    rows, b, c, d = cast(Any, state_equations(A, B, C, D))
+    return StateSpace(rows, b, c, d, sample_time(dt))
+
+
+def state_equations(
+    A: Any, B: Any, C: Any, D: Any = 0
+) -> tuple[list[list[Coefficient]], Sequence[Coefficient], Sequence[Coefficient], Coefficient]:
     rows = [vector(row, f"row {i} of A") for i, row in enumerate(_items(A) or _row(A))]
     rows = [] if rows == [[]] else rows
     if any(len(row) != len(rows) for row in rows):
-        raise FlowsimError(f"A has {len(rows)} row(s), and must have as many columns.")
+        raise FlowsimError(f"A has {len(rows)} row(s), and must have as many columns.", _ROWS)
     parts: list[Sequence[Coefficient]] = []
     for name, values, size in (("B", B, len(rows)), ("C", C, len(rows)), ("D", D, 1)):
         flat = _row(values)
@@ -227,34 +238,55 @@ def ss(A: Any, B: Any, C: Any, D: Any = 0, dt: float | None = None) -> StateSpac
                 "A state-space block has one input and one output.",
             )
         parts.append(vector(flat, name))
-    b, c, (d,) = cast(list[list[Fraction]], parts)
-    return StateSpace(cast(list[list[Fraction]], rows), b, c, d, sample_time(dt))
+    return rows, parts[0], parts[1], parts[2][0]
 
 
 def _system(value: Any) -> TransferFunction | None:
-    """A TransferFunction, or a discrete system of SciPy or python-control, as ours."""
+    """A TransferFunction, or a discrete system of another library, as ours."""
     if isinstance(value, TransferFunction):
         return value
-    libraries = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
-    if not libraries & {"scipy", "control"} or not hasattr(value, "dt"):
-        return None
-    if value.dt is None if "scipy" in libraries else value.dt == 0:
+    read = foreign_system(value)
+    if read is not None and read[1]:
         raise FlowsimError(
             "this system is continuous-time.", "Discretise it first with `fl.c2d(G, dt)`."
         )
-    return foreign_system(value, None if value.dt is True else value.dt)
+    return None if read is None else read[0]
 
 
-def foreign_system(value: Any, dt: float | None) -> TransferFunction:
-    """The coefficients of a SciPy or python-control system, read in the form that holds them."""
+def foreign_system(value: Any) -> tuple[TransferFunction, bool] | None:
+    """A system of SciPy, python-control or SymPy, and whether its variable is s and not z."""
+    libraries = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
+    if "sympy" in libraries and getattr(value, "free_symbols", None):
+        return _from_sympy(value.to_expr() if hasattr(value, "to_expr") else value, value)
+    if not libraries & {"scipy", "control"} or not hasattr(value, "dt"):
+        return None
+    continuous = value.dt is None if "scipy" in libraries else value.dt == 0
+    dt = None if continuous or value.dt is True else value.dt
     if hasattr(value, "A"):
-        return ss(value.A, value.B, value.C, value.D, dt)
+        return ss(value.A, value.B, value.C, value.D, dt), continuous
     if hasattr(value, "gain"):
-        return zpk(value.zeros, value.poles, value.gain, dt)
+        return zpk(value.zeros, value.poles, value.gain, dt), continuous
     single = getattr(value, "ninputs", 1) == getattr(value, "noutputs", 1) == 1
     if not hasattr(value, "num") or not single:
         raise FlowsimError("only a linear system with one input and one output can be used.")
-    return tf(value.num, value.den, dt)
+    return tf(value.num, value.den, dt), continuous
+
+
+def _from_sympy(expression: Any, given: Any) -> tuple[TransferFunction, bool]:
+    names = sorted(map(str, expression.free_symbols))
+    if names not in (["z"], ["s"]) or not expression.is_rational_function():
+        raise FlowsimError(
+            f"a SymPy expression must be rational in z alone, and this has {listing(names)}.",
+            "Give the other symbols values with `.subs`.",
+        )
+    floats = [atom for atom in expression.atoms() if atom.is_Float]
+    expression = expression.subs({atom: exact(float(atom)) for atom in floats})
+    (variable,) = expression.free_symbols
+    above, below = (
+        [c if c.is_Rational else complex(c.evalf(30)) for c in p.as_poly(variable).all_coeffs()]
+        for p in expression.as_numer_denom()
+    )
+    return tf(above, below, getattr(given, "sampling_time", None)), names == ["s"]
 
 
 def as_system(value: object, what: str = "a system") -> TransferFunction | Expression:

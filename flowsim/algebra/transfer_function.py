@@ -11,17 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowsim import limits
-from flowsim.algebra import formatting, response
+from flowsim.algebra import formatting, phase, response
 from flowsim.algebra import polynomial as poly
+from flowsim.algebra.decay import transient_length
+from flowsim.algebra.latex import ratio_latex
+from flowsim.algebra.near_pairs import without_near_pairs
 from flowsim.algebra.numbers import (
     common_dt,
     exact,
+    format_complex,
     format_number,
     is_complex,
     is_number,
     to_float,
     whole,
 )
+from flowsim.algebra.partial_fractions import ClosedForm, closed_form, partial_fractions
 from flowsim.algebra.polynomial import ONE, Floats, Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.roots import Root, Stability, repeated, roots_of, worst
@@ -90,6 +95,28 @@ class TransferFunction:
     def is_causal(self) -> bool:
         return self.ratio.delay >= 0
 
+    @property
+    def is_fir(self) -> bool:
+        return self.ratio.a.degree() == 0
+
+    @property
+    def is_minimum_phase(self) -> bool:
+        """Whether it and its inverse are both causal and stable."""
+        if self.ratio.is_zero or self.ratio.delay:
+            return False
+        return self.stability == "stable" and (1 / self).stability == "stable"
+
+    @property
+    def is_linear_phase(self) -> bool:
+        """Whether the group delay is constant. A designer's rounding of the taps is allowed for."""
+        a = self.ratio.a
+        return phase.is_symmetric(self.ratio.b) and poly.unit(poly.reciprocal(a)) == a
+
+    @property
+    def is_allpass(self) -> bool:
+        same_degree = self.ratio.b.degree() == self.ratio.a.degree()
+        return same_degree and phase.is_allpass(self.ratio, self.distinct_poles)
+
     @cached_property
     def distinct_poles(self) -> list[Root]:
         """Each pole once, with its `.value`, `.multiplicity` and `.stability`."""
@@ -118,8 +145,13 @@ class TransferFunction:
         return worst("unstable" if v == "marginal" and count > 1 else v for v, count in verdicts)
 
     def __call__(self, z: Any) -> Any:
-        """H at a point, or at each point of an array. Real points give real values."""
-        if not is_number(z):
+        """H at a point, or at each point of an array. Real points give real values.
+
+        Given a system in place of z, such as -z or z**2, it gives the substitution.
+        """
+        if isinstance(z, TransferFunction):
+            return TransferFunction(self.ratio.at(z.ratio.inverse()), common_dt(self.dt, z.dt))
+        if not is_number(z) and np.ndim(z):
             points = np.asarray(z)
             return np.array([self(point) for point in points.flat]).reshape(points.shape)
         if is_complex(z):
@@ -128,8 +160,20 @@ class TransferFunction:
 
     def freqresp(self, w: ArrayLike | None = None, *, f: ArrayLike | None = None) -> Any:
         """H(exp(jw)) for `w` in rad/sample, or for `f` in Hz."""
+        return self._over(w, f, lambda x: response.on_circle(self.ratio, x))
+
+    def phase(self, w: ArrayLike | None = None, *, f: ArrayLike | None = None) -> Any:
+        """In radians, unwrapped. It jumps by pi only at a zero or pole on the unit circle."""
+        roots = self.distinct_zeros, self.distinct_poles
+        return self._over(w, f, lambda x: phase.phase(self.ratio, *roots, x))
+
+    def group_delay(self, w: ArrayLike | None = None, *, f: ArrayLike | None = None) -> Any:
+        """In samples."""
+        return self._over(w, f, lambda x: phase.group_delay(self.ratio, x))
+
+    def _over(self, w: Any, f: Any, function: Callable[[Floats], np.ndarray]) -> Any:
         angles = self.angles(w, f)
-        return response.on_circle(self.ratio, angles.ravel()).reshape(angles.shape)[()]
+        return function(angles.ravel()).reshape(angles.shape)[()]
 
     def angles(self, w: ArrayLike | None, f: ArrayLike | None) -> Floats:
         """Frequencies in rad/sample, from either unit."""
@@ -160,6 +204,46 @@ class TransferFunction:
         silent = min(self.ratio.delay, count)
         return np.pad(power_series(self.ratio.b, a, count - silent), (silent, 0))
 
+    def partial_fractions(self) -> tuple[np.ndarray, np.ndarray, Floats]:
+        """r, p, k as `scipy.signal.residuez` gives them, from the exact poles."""
+        self.require_causal("partial fractions in z^-1")
+        r, p, k = partial_fractions(self.ratio)
+        return (r, p, k) if p.imag.any() else (r.real, p.real, k)
+
+    def closed_form(self) -> ClosedForm:
+        """The inverse z-transform h[n] as a formula in real terms. It prints, and can be called."""
+        return closed_form(self.ratio)
+
+    def transient_length(self, tol: float = 0.01) -> int:
+        """The sample from which the part of sum |h[n]| still to come is at most `tol`.
+
+        From there, the response to any sum of sinusoids is that near its steady state. For an FIR
+        filter it is the order, from where the two are equal.
+        """
+        self.require_stable("transient that ends")
+        return transient_length(self.ratio, self.distinct_poles, float(exact(tol, "tol")))
+
+    def minreal(self, tol: float = 1e-3) -> TransferFunction:
+        """Without the poles and zeros that nearly cancel, as `analyze` finds them.
+
+        It warns of each pair that is on or outside the unit circle.
+        """
+        if self.is_fir:
+            return self
+        tolerance = float(exact(tol, "tol"))
+        reduced = without_near_pairs(
+            self.ratio, self.distinct_poles, self.distinct_zeros, tolerance
+        )
+        return TransferFunction(reduced, self.dt)
+
+    def require_stable(self, lacks: str) -> None:
+        self.require_causal(lacks)
+        if self.stability != "stable":
+            pole = format_complex(self.distinct_poles[0].value)
+            raise FlowsimError(
+                f"H(z) is {self.stability}, with a pole at {pole}, so it has no {lacks}."
+            )
+
     def require_causal(self, lacks: str) -> None:
         if not self.is_causal:
             raise FlowsimError(
@@ -176,6 +260,32 @@ class TransferFunction:
         """The gain and the real factors, as a stacked fraction."""
         zeros, poles = self.distinct_zeros, self.distinct_poles
         return formatting.factored_text(self.ratio.gain, zeros, poles, label)
+
+    def latex(self) -> str:
+        return ratio_latex(self.ratio)
+
+    def to_zpk(self) -> tuple[np.ndarray, np.ndarray, float]:
+        return self.zeros, self.poles, self.gain
+
+    def to_sos(self) -> Floats:
+        """Second-order sections for `scipy.signal.sosfilt`. Any delay is kept."""
+        return _exports().sections(self)
+
+    def to_ss(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """A, B, C, D."""
+        return _exports().matrices(self)
+
+    def to_scipy(self, form: str | None = None) -> Any:
+        """A `scipy.signal.dlti`: "tf", or "zpk" where rounding would spoil that; or "ss"."""
+        return _exports().to_scipy(self, form)
+
+    def to_control(self, form: str | None = None) -> Any:
+        """A python-control system: "tf" by default, or "ss" where rounding would spoil that."""
+        return _exports().to_control(self, form)
+
+    def to_sympy(self) -> Any:
+        """An exact SymPy expression in the symbol z."""
+        return _exports().to_sympy(self)
 
     def __repr__(self) -> str:
         text = formatting.fraction_text(self.ratio)
@@ -237,8 +347,17 @@ class TransferFunction:
             return NotImplemented
         return TransferFunction(self.ratio ** whole_exponent(exponent), self.dt)
 
+    def __rpow__(self, other: object) -> TransferFunction:
+        raise FlowsimError("an exponent must be a number, not a system.")
+
     def __xor__(self, other: object) -> TransferFunction:
         raise FlowsimError("`^` is not a power in Python.", "Write `z**-1`.")
+
+
+def _exports() -> Any:
+    from flowsim.algebra import exports
+
+    return exports
 
 
 def whole_exponent(exponent: object) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from functools import cached_property
+from typing import Literal, overload
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from flowsim.algebra.roots import Root, Stability, repeated, roots_of, simple_ro
 from flowsim.algebra.transfer_function import TransferFunction, real_if_possible
 from flowsim.analysis.cancellations import Cancellation, Path
 from flowsim.analysis.equations import as_transfer, endpoints, path_ratio
+from flowsim.analysis.lettered import SymbolicTransferFunction
 from flowsim.analysis.modes import Modes
 from flowsim.errors import FlowsimError, LimitError, warn
 from flowsim.model.composition import as_diagram
@@ -24,15 +26,35 @@ from flowsim.model.primitives import Filtered
 _LAST_DIGITS = 1e-9
 
 
+@overload
 def transfer(
-    diagram: Diagram, input: str | None = None, output: str | None = None
-) -> TransferFunction:
+    diagram: Diagram,
+    input: str | None = None,
+    output: str | None = None,
+    symbolic: Literal[False] = False,
+) -> TransferFunction: ...
+@overload
+def transfer(
+    diagram: Diagram,
+    input: str | None = None,
+    output: str | None = None,
+    *,
+    symbolic: Literal[True],
+) -> SymbolicTransferFunction: ...
+def transfer(
+    diagram: Diagram, input: str | None = None, output: str | None = None, symbolic: bool = False
+) -> TransferFunction | SymbolicTransferFunction:
     """The exact H(z) from an input to any signal; by default, from the first to the first output.
 
-    From an inner signal, it is from a disturbance added to that signal.
+    From an inner signal, it is from a disturbance added to that signal. With `symbolic`, the
+    parameters stay letters.
     """
-    netlist = as_diagram(diagram).netlist()
-    return as_transfer(path_ratio(netlist, *endpoints(netlist, input, output)), netlist)
+    diagram = as_diagram(diagram)
+    netlist = diagram.netlist()
+    ends = endpoints(netlist, input, output)
+    if symbolic:
+        return SymbolicTransferFunction(diagram, *ends, diagram.parameters)
+    return as_transfer(path_ratio(netlist, *ends), netlist)
 
 
 def analyze(
@@ -62,6 +84,11 @@ class Analysis:
         self.transfer = as_transfer(self._unreduced, netlist)
         self._modes = Modes(netlist, list(netlist.nodes))
         self._left_out: list[str] = []
+
+    @property
+    def order(self) -> int:
+        """The number of modes."""
+        return self._modes.order
 
     @property
     def distinct_modes(self) -> list[Root]:
@@ -157,6 +184,11 @@ class Analysis:
                     "circle but not on it: the verdict hangs on the last digits."
                 )
         return notes + self._left_out
+
+    def difference_equation(self) -> str:
+        """In the diagram's own names. A disturbance added to the signal u is d_u."""
+        driving = self.input if self.input in self._netlist.inputs else f"d_{self.input}"
+        return self.transfer.difference_equation(driving, self.output)
 
     def __repr__(self) -> str:
         from flowsim.views.text import analysis_text

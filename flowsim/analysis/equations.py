@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.elimination import schur_complement
@@ -63,7 +62,7 @@ def path_ratio(netlist: Netlist, start: str, end: str) -> Ratio:
 
 def as_transfer(ratio: Ratio, netlist: Netlist) -> TransferFunction:
     """What cancels in a diagram is the analysis's to report, so H(z) does not remember it."""
-    return TransferFunction(replace(ratio.reduced(), removed=()), netlist.scope.dt, reduced=True)
+    return TransferFunction(ratio.reduced().forgetting(), netlist.scope.dt, reduced=True)
 
 
 def endpoints(netlist: Netlist, input: str | None, output: str | None) -> tuple[str, str]:

@@ -10,16 +10,16 @@ from typing import Any
 import click
 from rich.text import Text
 
-from flowsim.analysis import analyze as analysis
-from flowsim.cli.shared import json_option, model_command, report, show
+from flowsim.cli.analyze import analyze
+from flowsim.cli.shared import ends_options, json_option, model_command, report, show
 from flowsim.cli.simulate import simulate
 from flowsim.errors import FlowsimError, FlowsimWarning
 from flowsim.language import examples as shipped
 from flowsim.model.diagram import Diagram
 from flowsim.studies import verify as verification
 from flowsim.version import __version__
-from flowsim.views.data import analysis_data, verification_data
-from flowsim.views.text import analysis_text, table, verification_text
+from flowsim.views.data import verification_data
+from flowsim.views.text import table, verification_text
 
 
 class _Commands(click.Group):
@@ -53,38 +53,22 @@ def main() -> None:
     """
 
 
-_from_option = click.option("--from", "start", metavar="SIGNAL", help="Default: the first input.")
-_to_option = click.option("--to", "end", metavar="SIGNAL", help="Default: the first output.")
-
-
 @model_command
-@_from_option
-@_to_option
-@click.option("--tol", default=1e-3, show_default=True, help="How near a near cancellation is.")
-@json_option
-def analyze(
-    diagram: Diagram, model: Path, start: str | None, end: str | None, tol: float, as_json: bool
-) -> None:
-    """Give H(z), what cancelled, and the diagram's stability."""
-    result = analysis.analyze(diagram, start, end, tol)
-    report(as_json, lambda: analysis_data(result), lambda: analysis_text(result, model.stem))
-
-
-@model_command
-@click.option("--claim", metavar="EXPRESSION", help="Your own H(z), such as 'z/(3z - 1)'.")
-@_from_option
-@_to_option
+@click.option(
+    "--claim", multiple=True, metavar="EXPRESSION", help="Your own H(z), such as 'z/(3z - 1)'."
+)
+@ends_options
 @json_option
 def verify(
     diagram: Diagram,
     model: Path,
-    claim: str | None,
+    claim: tuple[str, ...],
     start: str | None,
     end: str | None,
     as_json: bool,
 ) -> None:
     """Check that simulation, H(z) and your claims agree."""
-    result = verification.verify(diagram, claim, start, end)
+    result = verification.verify(diagram, list(claim), start, end)
     report(
         as_json, lambda: verification_data(result), lambda: verification_text(result, model.stem)
     )

@@ -20,6 +20,12 @@ from flowsim.views.data import to_json
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
+def ends_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    start = click.option("--from", "start", metavar="SIGNAL", help="Default: the first input.")
+    end = click.option("--to", "end", metavar="SIGNAL", help="Default: the first output.")
+    return start(end(function))
+
+
 def assignments(option: str, given: Iterable[str]) -> dict[str, str]:
     """The NAME=VALUE pairs of an option."""
     pairs: dict[str, str] = {}

@@ -1,29 +1,110 @@
-"""From a continuous system, written in s, to a discrete one."""
+"""From a continuous system in s to a discrete one. A `delay` is a dead time in seconds."""
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from typing import Any
 
-from flowsim.algebra.numbers import exact, format_number, is_number, sample_time
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.elementary import tan
+from flowsim.algebra.expression import Expression, lift, pi, rewritten, s
+from flowsim.algebra.numbers import exact, format_number, in_samples, is_number, sample_time
 from flowsim.algebra.ratio import Ratio
-from flowsim.algebra.sampling import sampled
-from flowsim.algebra.scope import Continuous
-from flowsim.algebra.systems import parametric
-from flowsim.algebra.transfer_function import TransferFunction
-from flowsim.errors import FlowsimError
+from flowsim.algebra.sampling import Hold, mapped_roots, sampled
+from flowsim.algebra.scope import Continuous, NotExpandable, Scope
+from flowsim.algebra.systems import foreign_system, parametric, tf
+from flowsim.algebra.transfer_function import DIFFERENCE, TransferFunction, z
+from flowsim.errors import FlowsimError, unknown
+
+_SUM = poly.polynomial([1, 1])
+
+
+def c2d(G: Any, dt: Any, method: str = "zoh", delay: Any = 0, **options: Any) -> TransferFunction:
+    """The discrete equivalent of G by "zoh", "foh", "tustin", "matched" or "impulse".
+
+    G is written in `fl.s`, or is a continuous system of SciPy, python-control or SymPy, or a pair
+    (num, den). Tustin's method takes `prewarp=` in rad/s, or `f=` in Hz.
+    """
+    methods = {"zoh": zoh, "foh": foh, "tustin": tustin, "matched": matched, "impulse": impinvar}
+    methods |= {"bilinear": tustin, "impinvar": impinvar}
+    if method not in methods:
+        raise unknown("method", method, methods)
+    for name in options:
+        if name not in ("prewarp", "f") or methods[method] is not tustin:
+            raise FlowsimError(f'the method "{method}" takes no `{name}`.')
+    if not (is_number(delay) and delay == 0):
+        options["delay"] = delay
+    return methods[method](G, dt, **options)
 
 
 @parametric()
 def zoh(G: Any, dt: float, delay: Any = 0) -> TransferFunction:
-    """G(s) driven through a zero-order hold and sampled. `delay` is a dead time in seconds."""
-    system, seconds = _continuous(G), sample_time(dt)
-    if system.delay < 0:
-        raise FlowsimError(
-            "this system in s has more zeros than poles, so it has no zero-order-hold equivalent.",
-            "Add a fast pole.",
+    """G(s) behind a zero-order hold: the step responses agree at every sample."""
+    return _held(G, dt, delay, "zoh")
+
+
+@parametric()
+def foh(G: Any, dt: float, delay: Any = 0) -> TransferFunction:
+    """G(s) behind a triangle hold: the ramp responses agree at every sample."""
+    return _held(G, dt, delay, "foh")
+
+
+@parametric()
+def impinvar(G: Any, dt: float, delay: Any = 0) -> TransferFunction:
+    """Impulse invariance: h[n] = dt g(n dt)."""
+    return _held(G, dt, delay, "impulse")
+
+
+@parametric("formula")
+def tustin(G: Any, dt: Any, delay: Any = 0, *, prewarp: Any = None, f: Any = None) -> Any:
+    """s = (2/dt)(z - 1)/(z + 1), or scaled to be exact at `prewarp` rad/s or at `f` Hz."""
+    if prewarp is not None and f is not None:
+        raise FlowsimError("give the frequency either as `prewarp=` (rad/s) or as `f=` (Hz).")
+    w = lift(prewarp) if f is None else 2 * pi * f
+    warped = prewarp is not None or f is not None
+    scale = Expression("named", (w / tan(w * dt / 2) if warped else 2 / lift(dt),), "k")
+    if isinstance(G, Expression):
+        if not G.parameters or isinstance(delay, Expression):
+            raise NotExpandable
+        variable = scale * ((z - 1) / (z + 1))
+        return rewritten(
+            G, lambda node: variable if node.value == s.value and node.op == s.op else node
         )
-    return TransferFunction(sampled(system, exact(dt), "zoh", _dead_time(delay)), seconds)
+    system, seconds = _continuous(G), sample_time(dt)
+    if warped and not 0 < float(w * dt) < math.pi:
+        raise FlowsimError("the prewarp frequency must lie between 0 and half the sample rate.")
+    ratio = system.at(Ratio.of(_SUM / poly.to_flint(Scope().number(scale)), DIFFERENCE))
+    return TransferFunction(ratio * _dead_time(delay, dt), seconds)
+
+
+@parametric()
+def matched(G: Any, dt: float, delay: Any = 0) -> TransferFunction:
+    """Poles and zeros map by z = exp(s dt), and the gain agrees at low frequency.
+
+    As in MATLAB, zeros at infinity go to -1, but for one that stays as a sample of delay.
+    """
+    system, seconds, period = _proper(G, "matched"), sample_time(dt), exact(dt)
+    zeros = mapped_roots(system.b, period) + [_SUM] * (system.delay - 1)
+    poles = mapped_roots(system.a, period)
+    above, below = poly.product(zeros), poly.product(poles)
+    if above(1) == 0 or below(1) == 0:
+        raise FlowsimError("a pole or zero is at a multiple of the sample rate.", "Sample faster.")
+    gain = system.b.leading_coefficient() / system.a.leading_coefficient() * below(1) / above(1)
+    removed = (poly.product(mapped_roots(factor, period)) for factor in system.removed)
+    ratio = Ratio.of(above * gain, below, min(system.delay, 1), zeros + poles, removed)
+    ratio *= Ratio(DIFFERENCE / poly.to_flint(period)) ** system.zeros_at_origin
+    return TransferFunction(ratio * _dead_time(delay, dt), seconds)
+
+
+def _held(G: Any, dt: float, delay: Any, hold: Hold) -> TransferFunction:
+    system, seconds = _proper(G, hold), sample_time(dt)
+    if hold == "impulse" and system.delay == 0 and not system.is_zero:
+        raise FlowsimError(
+            "this system has feedthrough, so its impulse response cannot be sampled.",
+            "Use zoh, foh or tustin.",
+        )
+    return TransferFunction(sampled(system, exact(dt), hold, _seconds(delay)), seconds)
 
 
 def _continuous(G: Any) -> Ratio:
@@ -31,11 +112,38 @@ def _continuous(G: Any) -> Ratio:
         return G.ratio.reduced()
     if is_number(G):
         return Ratio.constant(exact(G))
-    raise FlowsimError("the system to discretise must be written in s.", "For example, 1/(s + 1).")
+    if isinstance(G, tuple) and len(G) == 2:
+        return tf(*G).ratio
+    foreign = foreign_system(G)
+    if foreign is None or not foreign[1]:
+        raise FlowsimError(
+            "the system to discretise must be written in s.", "For example, 1/(s + 1)."
+        )
+    return foreign[0].ratio
 
 
-def _dead_time(delay: Any) -> Fraction:
+def _proper(G: Any, method: str) -> Ratio:
+    system = _continuous(G)
+    if system.delay < 0:
+        raise FlowsimError(
+            f"this system in s has more zeros than poles, so it has no {method} equivalent.",
+            "Add a fast pole, or use tustin.",
+        )
+    return system
+
+
+def _seconds(delay: Any) -> Fraction:
     seconds = exact(delay, "the delay")
     if seconds < 0:
         raise FlowsimError(f"the delay is {format_number(seconds)} s.", "It cannot be negative.")
     return seconds
+
+
+def _dead_time(delay: Any, dt: Any) -> Ratio:
+    """Whole samples, and Thiran's first-order all-pass for a fraction of one."""
+    samples = in_samples(_seconds(delay), exact(dt))
+    if samples.denominator == 1:
+        return Ratio.of(poly.ONE, delay=int(samples))
+    whole = max(math.floor(samples - Fraction(1, 2)), 0)
+    c = (1 - samples + whole) / (1 + samples - whole)
+    return Ratio.of(poly.polynomial([c, 1]), poly.polynomial([1, c]), whole)

@@ -50,6 +50,8 @@ class Feeds:
         names = self.netlist.inputs
         if inputs is None:
             return {}
+        if hasattr(inputs, "columns") and (len(names) > 1 or len(inputs.columns) > 1):
+            inputs = {name: inputs[name] for name in inputs.columns}
         if not isinstance(inputs, Mapping):
             if not names:
                 raise FlowsimError("the diagram has no input to feed.", "Declare one.")

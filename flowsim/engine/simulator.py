@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from flowsim import limits
-from flowsim.algebra.numbers import format_number, whole
+from flowsim.algebra.numbers import format_number, is_number, whole
 from flowsim.engine.feeds import Feeds, check_finite
 from flowsim.engine.operations import Operation, operations, signal_of
 from flowsim.engine.parts import aligned
@@ -88,7 +88,10 @@ class Simulator:
         return self._length(*self._feeds.streams(inputs, self._runner.time), n)
 
     def process(self, inputs: Any = None, n: int | None = None) -> Result:
-        """The next chunk. The arguments are those of `simulate`."""
+        """The next chunk. The arguments are as in `simulate`; numbers alone are one sample."""
+        values = list(inputs.values()) if isinstance(inputs, Mapping) else [inputs]
+        if n is None and values and all(map(is_number, values)):
+            n = 1
         return self._advance(inputs, n, resumable=True)
 
     def _advance(self, inputs: Any, n: int | None, resumable: bool) -> Result:
@@ -171,7 +174,7 @@ def _recorded(netlist: Netlist, record: Iterable[str] | str | None) -> tuple[str
         if not netlist.outputs:
             raise FlowsimError("the diagram has no output.", "Declare one, or name one to record.")
         return netlist.outputs
-    if isinstance(record, str):
+    if isinstance(record, str) or not isinstance(record, Iterable):
         record = netlist.signals if record == "all" and record not in netlist.nodes else [record]
     return tuple(dict.fromkeys(map(netlist.signal, record)))
 

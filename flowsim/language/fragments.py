@@ -22,8 +22,7 @@ def _fragment(text: str, origin: str, diagram: Diagram | None = None) -> tuple[S
     if len(trees) != 1:
         raise FlowsimError(f"{origin} must be one expression, not {text!r}.")
     known = {name: parameter(name) for name in diagram.parameters} | diagram.definitions
-    timed = diagram.sample_time is not None
-    return trees[0], Values(source, Path.cwd(), known, diagram.signals, timed)
+    return trees[0], Values(source, Path.cwd(), known, diagram.signals)
 
 
 def _lone(text: str, origin: str, diagram: Diagram | None) -> tuple[Syntax, Values]:

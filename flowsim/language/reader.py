@@ -85,7 +85,7 @@ class _Reader:
         self.source = source
         self.known: dict[str, Expression] = {}
         self.signals: set[str] = set()
-        self.values = Values(source, folder, self.known, self.signals, timed=False)
+        self.values = Values(source, folder, self.known, self.signals)
         self.definitions: dict[str, _Definition] = {}
         self.outputs: list[Syntax] = []
         self.expectations: list[Syntax] = []
@@ -97,7 +97,6 @@ class _Reader:
             self._collect(statement)
         if not self.definitions:
             raise FlowsimError(f"{self.source.file} has no equations.")
-        self.values.timed = any(name in self.definitions for name in _RATE)
         self._find_signals()
         self._build_constants()
         self._build_signals()
@@ -183,6 +182,8 @@ class _Reader:
             if definition.kind == "equation" and name not in _RATE:
                 reads[name] = [node.value for node in direct if not is_source(node)]
         allowed = reads.keys() | {n for n, d in self.definitions.items() if d.kind == "input"}
+        lists = {n for n, d in self.definitions.items() if d.right and d.right.kind == "list"}
+        seeds -= lists
         graph = signal_graph(reads)
         graph.add_nodes_from(allowed)
         self.signals.update(n for layer in nx.bfs_layers(graph, [*seeds & allowed]) for n in layer)
@@ -266,8 +267,7 @@ class _Reader:
                 self.diagram.place(signal, placed)
 
     def _require_signal(self, node: Syntax) -> None:
-        if node.value in self.known:
-            raise self.values.error(node, f"`{node.value}` is a parameter, not a signal.")
+        self.values.refuse_indexed_value(node)
         if node.value not in self.signals:
             fix = f"Declare it with `input {node.value}`, or give it an equation."
             raise unknown("signal", node.value, sorted(self.signals), self.values.place(node), fix)

@@ -17,7 +17,7 @@ from flowsim.model.names import SUPERSCRIPTS, WORD
 _PATTERN = re.compile(
     rf"""(?P<SPACE>(?:[^\S\n]|[\u200b\ufeff])+|\#[^\n]*)
     |(?P<NEWLINE>\n)
-    |(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+\u2212]?[0-9]+)?)
+    |(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+\u2212]?[0-9]+)?(?:j(?![\w\[]))?)
     |(?P<NAME>π|{WORD}(?:\.{WORD})*)
     |(?P<STRING>"[^"\n]*"|'[^'\n]*'|\u201c[^\u201d\n]*\u201d)
     |(?P<SUPERSCRIPT>[⁻⁺]?[{SUPERSCRIPTS}]+)

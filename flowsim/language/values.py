@@ -47,13 +47,11 @@ class Values:
         folder: Path,
         known: Mapping[str, Expression],
         signals: Collection[str],
-        timed: bool,
     ) -> None:
         self.text = source
         self.folder = folder
         self.known = known
         self.signals = signals
-        self.timed = timed
         self.paths: list[tuple[int, int, Path]] = []
         """Where the text names a file, and which."""
 
@@ -72,10 +70,13 @@ class Values:
         if is_reference(node):
             return self._named(node, laplace)
         if node.kind == "index":
+            self.refuse_indexed_value(node)
             raise self._misplaced_signal(node)
         if node.kind == "call":
             with located(place):
                 return replace(self._called(node, laplace), place=place)
+        if node.kind == "number" and node.value.endswith("j"):
+            return _number(node.value[:-1], place) * _WHEN_UNDEFINED["j"]
         if node.kind == "number":
             return _number(node.value, place)
         if node.kind == "string":
@@ -164,6 +165,7 @@ class Values:
         if name in FUNCTIONS:
             raise self.error(node, f"`{name}` is a function.", f"Call it: `{name}(...)`.")
         fix = f"Define it, for example with `input {name}` or `param {name} = 1`."
+        fix = fix if self.text.file.endswith((".flow", ">")) else "Give a finite number."
         raise unknown("name", name, [*self.known, *self.signals, *_BUILT_IN], self.place(node), fix)
 
     def _misplaced_signal(self, node: Syntax) -> FlowsimError:
@@ -188,12 +190,19 @@ class Values:
         self.check_function(node)
         raise self._misplaced_signal(node)
 
+    def refuse_indexed_value(self, node: Syntax) -> None:
+        if node.value in self.known:
+            fix = "Only signals take an index. Make a filter of a list with `fir`."
+            raise self.error(node, f"`{node.value}` is not a signal.", fix)
+
     def check_function(self, node: Syntax) -> None:
         name = node.value
         if name in FUNCTIONS:
             return
         if name in self.known or name in self.signals or name in _BUILT_IN or name == "s":
             index = f" A past sample is `{name}[n-1]`." if name in self.signals else ""
+            if name in self.known and self.known[name].is_system:
+                index = f" To replace its z by something else, write `{name}` out again."
             raise self.error(
                 node,
                 f"`{name}(` reads as a call, and `{name}` is not a function.",
@@ -214,6 +223,8 @@ class Values:
                 if kwargs:
                     raise self.error(child, "an argument without a name follows one with a name.")
                 args.append(self.expression(child, laplace))
+            elif child.value == "fs" and "dt" in signature.parameters:
+                kwargs["dt"] = 1 / self.expression(child.children[0])
             elif child.value not in signature.parameters:
                 raise unknown("argument", child.value, signature.parameters, self.place(child))
             elif child.value in kwargs:
@@ -222,8 +233,7 @@ class Values:
                 kwargs[child.value] = self.expression(child.children[0], laplace)
         try:
             dt = signature.parameters.get("dt")
-            hertz = self.timed and "f" in signature.parameters
-            needs_dt = dt is not None and (hertz or dt.default is dt.empty)
+            needs_dt = dt is not None and ("f" in kwargs or dt.default is dt.empty)
             if needs_dt and "dt" not in signature.bind_partial(*args, **kwargs).arguments:
                 kwargs["dt"] = DT
             signature.bind(*args, **kwargs)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from flowsim.algebra import elementary, systems
-from flowsim.design import discretise
+from flowsim.design import controllers, discretise, filters, inverses
 from flowsim.signals import sources, waveforms
 
 
@@ -14,11 +14,29 @@ def _by_name(*functions: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
     return {function.__name__.lower(): function for function in functions}
 
 
-DISCRETISERS = _by_name(discretise.zoh)
+DISCRETISERS = _by_name(
+    discretise.zoh, discretise.foh, discretise.tustin, discretise.matched, discretise.impinvar
+)
 """In the first argument of these, `s` is the Laplace variable."""
 
 SYSTEMS = DISCRETISERS | _by_name(
-    systems.tf, systems.filt, systems.fir, systems.zpk, systems.sos, systems.ss
+    controllers.pid,
+    inverses.inverse,
+    filters.notch,
+    filters.butter,
+    filters.cheby1,
+    filters.cheby2,
+    filters.ellip,
+    filters.bessel,
+    filters.firwin,
+    filters.firls,
+    filters.remez,
+    systems.tf,
+    systems.filt,
+    systems.fir,
+    systems.zpk,
+    systems.sos,
+    systems.ss,
 )
 
 SOURCES = _by_name(
@@ -26,6 +44,7 @@ SOURCES = _by_name(
     waveforms.Impulse,
     waveforms.Ramp,
     waveforms.Sine,
+    waveforms.Cosine,
     waveforms.Square,
     waveforms.Chirp,
     sources.Noise,

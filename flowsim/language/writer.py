@@ -11,6 +11,7 @@ import networkx as nx
 
 from flowsim.algebra.expression import Expression, held, nodes
 from flowsim.algebra.spelling import quoted, spell
+from flowsim.errors import FlowsimError
 from flowsim.model.blocks import Stimulus, System
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram, Placed
@@ -32,6 +33,8 @@ class Origin:
 
 def save(diagram: Diagram, path: str | os.PathLike[str]) -> None:
     """Write a .flow file. A diagram that was read from text keeps that text, comments and all."""
+    if not isinstance(path, str | os.PathLike):
+        raise FlowsimError("`save` takes the diagram, and then a path.")
     text = to_text(diagram, Path(path).absolute().parent)
     with whole_file(path) as draft:
         draft.write_text(text, encoding="utf-8")
@@ -119,12 +122,14 @@ class _Writer:
     def _define(self, holder: object) -> None:
         """Give a line to each named part that has none yet."""
         for node in (node for expression in held(holder) for node in nodes(expression)):
+            if node.op == "symbol" and node.value == "s" and "s" in self.diagram.parameters:
+                raise FlowsimError("a parameter `s` would be read as Laplace's s.", "Rename it.")
             if node.op == "named" and node not in self.names:
                 body = spell(node.operands[0], names=self.names)
                 self.names[node] = self._line(node.value, body)
 
     def _line(self, name: str, body: str) -> str:
-        name = unused(name, self.taken)
+        name = unused(name, self.taken | {"s"})
         self.taken.add(name)
         self.definitions.append(f"{name} = {body}")
         return name
@@ -155,7 +160,7 @@ class _Writer:
 
 
 def _has_parts(system: Expression) -> bool:
-    return system.op != "literal" and any(
+    return system.op not in ("literal", "call") and any(
         node.is_system and (node.op == "named" or spell(node).startswith("ss("))
         for node in nodes(system)
         if not node.operands or node.op in ("named", "call")

@@ -15,6 +15,7 @@ from flowsim.algebra.scope import Scope
 from flowsim.algebra.spelling import ATOM, PRODUCT, spell
 from flowsim.algebra.state_space import StateSpace
 from flowsim.algebra.systems import as_system
+from flowsim.algebra.transfer_function import z
 from flowsim.errors import FlowsimError
 from flowsim.model.primitives import Driven, Filtered, Primitive, Weighted
 from flowsim.signals.sources import Names, Source
@@ -46,7 +47,7 @@ class Gain(Block):
         vars(self)["gain"] = scalar(self.gain, "the gain")
 
     def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
-        return Weighted(inputs, (scope.number(self.gain, "the gain"),))
+        return Weighted(inputs, (scope.number(self.gain, "the gain"),), (self.gain,))
 
     def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
         return f"{spell(self.gain, PRODUCT, names)} * {inputs[0]}"
@@ -70,7 +71,10 @@ class Delay(Block):
                 f"a delay of {samples} samples is non-causal: it needs input from the future.",
                 "A delay must be 0 or more.",
             )
-        return Filtered((inputs[0],), Ratio.of(ONE, delay=whole(samples, "the delay in samples")))
+        ratio = Ratio.of(ONE, delay=whole(samples, "the delay in samples"))
+        return Filtered(
+            (inputs[0],), ratio, written=z**-self.samples if self.samples.is_open else None
+        )
 
     def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
         return f"z^-{spell(self.samples, ATOM, names)} * {inputs[0]}"
@@ -113,7 +117,7 @@ class System(Block):
     def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
         value = scope.system(self.system)
         if isinstance(value, StateSpace):
-            return Filtered((inputs[0],), value.unreduced, value)
+            return Filtered((inputs[0],), value.unreduced, value, self.system)
         if value.delay < 0:
             shown = spell(self.system)
             raise FlowsimError(
@@ -121,7 +125,7 @@ class System(Block):
                 f"needs input from {-value.delay} sample(s) in the future.",
                 f"Delay it by z^{value.delay}, or multiply it into one system with its neighbour.",
             )
-        return Filtered((inputs[0],), value)
+        return Filtered((inputs[0],), value, written=self.system)
 
     def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
         return f"{spell(self.system, PRODUCT, names)} * {inputs[0]}"

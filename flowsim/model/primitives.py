@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
+from flowsim.algebra.expression import Expression
 from flowsim.algebra.polynomial import ONE
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.state_space import StateSpace
@@ -20,6 +21,8 @@ class Weighted:
 
     inputs: tuple[str, ...]
     weights: tuple[Fraction, ...]
+    written: tuple[Expression, ...] | None = None
+    """The weights in terms of parameters."""
 
     @property
     def feedthrough(self) -> dict[str, Fraction]:
@@ -37,6 +40,8 @@ class Filtered:
     inputs: tuple[str]
     ratio: Ratio
     states: StateSpace | None = None
+    written: Expression | None = None
+    """The system in terms of parameters."""
 
     @property
     def feedthrough(self) -> dict[str, Fraction]:

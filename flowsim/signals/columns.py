@@ -9,6 +9,7 @@ import re
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import TextIO
 
@@ -36,6 +37,11 @@ def read_signal(path: str | os.PathLike[str], column: str | int | None = None) -
     name = os.fspath(path)
     rows = _rows(name)
     header = [] if any(map(_is_number, rows[0][1])) else rows.pop(0)[1]
+    if len(header) == 1 and re.match(r"\s*([-+.\d]|n/?a\s*$)", header[0], re.I):
+        raise FlowsimError(f"{name}: the first row, {header[0]!r}, is neither a name nor a number.")
+    for (line, cells), (following, _) in pairwise(rows):
+        if following > line + 1 and len(cells) == 1:
+            raise FlowsimError(f"{name}:{line + 1}: a sample is missing.")
     if not rows:
         raise FlowsimError(f"{name} has a header and no samples.")
     if len(rows) == 1 and not header and column is None:
@@ -49,7 +55,9 @@ def read_signal(path: str | os.PathLike[str], column: str | int | None = None) -
     if not times or width == 1 or len(values) < 2:
         return Signal(values)
     stamps = _numbers(name, rows, times[0])
-    span = float(stamps[-1] - stamps[0])
+    span, steps = float(stamps[-1] - stamps[0]), np.diff(stamps)
+    if np.ptp(steps) > span / len(steps) * 1.1:
+        raise FlowsimError(f"{name} has uneven time stamps.", "Resample it first.")
     return Signal(values, float(f"{(len(stamps) - 1) / span:.12g}") if span > 0 else None)
 
 

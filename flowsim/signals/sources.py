@@ -21,6 +21,8 @@ from flowsim.errors import FlowsimError
 from flowsim.signals.columns import read_signal
 
 Names = Mapping[Expression, str] | None
+Tone = tuple[complex, float]
+"""c and w of the real part of c exp(jwn)."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,12 @@ class Source(ABC):
     @abstractmethod
     def stream(self, scope: Scope, name: str) -> Stream:
         """`name` is the signal that it drives, which seeds noise that has no seed of its own."""
+
+    def tones(self, scope: Scope) -> list[Tone]:
+        """The sinusoids that it is a sum of, once it has started."""
+        raise FlowsimError(
+            f"`{self}` is not a sum of sinusoids.", "Use `sine`, `cosine`, `step` and constants."
+        )
 
     def text(self, names: Names = None) -> str:
         """The source in the model language."""
@@ -136,6 +144,9 @@ class Constant(Source):
         value = real(scope, self.value)
         return Stream(lambda start, count: value)
 
+    def tones(self, scope: Scope) -> list[Tone]:
+        return [(real(scope, self.value), 0.0)]
+
     def text(self, names: Names = None) -> str:
         return spell(self.value, PRODUCT, names)
 
@@ -215,6 +226,9 @@ class Mixture(Source):
 
         lengths = [part.length for part in parts if part.length is not None]
         return Stream(read, min(lengths, default=None), max(part.span for part in parts))
+
+    def tones(self, scope: Scope) -> list[Tone]:
+        return [(real(scope, k) * c, w) for k, part in self.terms for c, w in part.tones(scope)]
 
     def text(self, names: Names = None) -> str:
         return " + ".join(

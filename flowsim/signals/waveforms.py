@@ -5,6 +5,7 @@ Times are in seconds, or in samples where the model has no dt. Any argument may 
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -14,23 +15,18 @@ from typing import Any
 import numpy as np
 
 from flowsim.algebra.expression import Expression, lift
-from flowsim.algebra.numbers import format_number, to_float
+from flowsim.algebra.numbers import format_number, in_samples, to_float
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.scope import Scope
 from flowsim.errors import FlowsimError
-from flowsim.signals.sources import Source, Stream, real
+from flowsim.signals.sources import Source, Stream, Tone, real
 
 
 def _in_samples(scope: Scope, time: Expression) -> Fraction:
-    """A time that is a whole number of samples but for the rounding of dt is taken as that."""
-    samples = scope.number(time) / (scope.exact_dt or 1)
+    samples = in_samples(scope.number(time), scope.exact_dt or Fraction(1))
     if abs(samples) > 2**53:
         raise FlowsimError(f"the time `{time}` is too large.", place=time.place)
-    return (
-        Fraction(round(samples))
-        if abs(samples - round(samples)) <= abs(samples) / 10**13
-        else samples
-    )
+    return samples
 
 
 def _turns(scope: Scope, f: Expression | None, w: Expression | None) -> Fraction:
@@ -85,6 +81,9 @@ class Step(Source):
 
         return Stream(read, span=2 * first)
 
+    def tones(self, scope: Scope) -> list[Tone]:
+        return [(real(scope, self.height), 0.0)]
+
 
 @dataclass(frozen=True, repr=False)
 class Impulse(Source):
@@ -136,11 +135,21 @@ class Sine(Source):
     def stream(self, scope: Scope, name: str) -> Stream:
         amplitude, phase = real(scope, self.amplitude), real(scope, self.phase)
         turns = _turns(scope, self.f, self.w)
-        cycles = _phases(turns)
+        cycles, wave = _phases(turns), np.cos if isinstance(self, Cosine) else np.sin
         return Stream(
-            lambda start, count: amplitude * np.sin(math.tau * cycles(start, count) + phase),
+            lambda start, count: amplitude * wave(math.tau * cycles(start, count) + phase),
             span=_periods(turns, 4),
         )
+
+    def tones(self, scope: Scope) -> list[Tone]:
+        c = cmath.rect(real(scope, self.amplitude), real(scope, self.phase))
+        w = math.tau * float(_turns(scope, self.f, self.w) % 1)
+        return [(c if isinstance(self, Cosine) else -1j * c, w)]
+
+
+@dataclass(frozen=True, repr=False)
+class Cosine(Sine):
+    """x[n] = amplitude * cos(w n + phase)"""
 
 
 @dataclass(frozen=True, repr=False)

@@ -18,7 +18,7 @@ from flowsim.algebra.series import power_series
 from flowsim.algebra.spelling import written_out
 from flowsim.algebra.state_space import StateSpace
 from flowsim.algebra.transfer_function import TransferFunction, z
-from flowsim.errors import located
+from flowsim.errors import FlowsimError, located
 from flowsim.model.diagram import Expectation
 
 _FEWEST_DIGITS = 4
@@ -43,6 +43,11 @@ class ClaimCheck:
     message: str
     line: int | None
     """That of its `expect`, in a model's text."""
+    holds_for: Literal["all", "tried", "current"] | None = None
+    """The parameter values for which a right claim holds: all, by proof; all those tried; or only
+    the current ones. None where there are no parameters."""
+    generality: str = ""
+    """The same in words."""
 
     @property
     def ok(self) -> bool:
@@ -83,6 +88,9 @@ def check_claim(stated: Expectation, transfer: TransferFunction, scope: Scope) -
         return replace(result, verdict="rounded", digits=digits, message=message)
 
     side, lag = wrong[0]
+    digits = min(
+        digits, max(to_decimal(10 * sizes[side, lag] / errors[side, lag], 3).adjusted(), 0)
+    )
     values = (c.get(wrong[0], Fraction(0)) for c in (mine, theirs))
     message = "It first differs in the {}, at {}: {} where H(z) has {}. ".format(
         ("numerator", "denominator")[side],
@@ -90,7 +98,11 @@ def check_claim(stated: Expectation, transfer: TransferFunction, scope: Scope) -
         *(format_number(value, max(6, digits + 2)) for value in values),
     ) + _first_sample(claimed, transfer)
     if digits >= 2:
-        needed = "four or more are needed" if digits < _FEWEST_DIGITS else "more were typed"
+        needed = (
+            "four or more are needed"
+            if digits < _FEWEST_DIGITS
+            else "rounding does not explain the rest"
+        )
         message += f" It agrees to {digits} digits, and {needed}."
     return replace(result, verdict="wrong", digits=digits, message=message)
 
@@ -141,7 +153,7 @@ def _first_sample(claimed: TransferFunction, transfer: TransferFunction) -> str:
 
 
 def _typed_numbers(claim: Expression) -> list[Expression]:
-    """Those that may have been rounded: not exponents, nor the model's own constants."""
+    """Those that may have been rounded: not exponents, small whole numbers or named constants."""
 
     def operands(node: Expression) -> tuple[Expression, ...]:
         if node.op == "call":
@@ -152,8 +164,13 @@ def _typed_numbers(claim: Expression) -> list[Expression]:
 
     seen: dict[Expression, None] = {}
     fold(claim, lambda node, _: None, operands, seen)
-    numbers = [node for node in seen if node.op == "number" and node.value]
-    return [n for n in numbers if abs(n.value) != 1 or (n.digits or 0) >= _FEWEST_DIGITS]
+    return [
+        node
+        for node in seen
+        if node.op == "number"
+        and node.value
+        and (node.value.denominator > 1 or abs(node.value) > 999 or (node.digits or 0) > 3)
+    ]
 
 
 def _half_units(value: Fraction, typed: int | None) -> tuple[Fraction, Fraction]:
@@ -182,9 +199,12 @@ def _uncertainty(
     allowed: dict[tuple[int, int], Fraction] = {}
     for number in typed:
         scale, half = _half_units(number.value, number.digits)
-        nudged = replace(number, value=number.value + half)
-        other = rewritten(claim, lambda node: nudged if node is number else node)  # noqa: B023
-        moved = _value(other, Scope(scope.parameters, scope.sample_time)).ratio
+        try:
+            moved = _nudged(claim, [number], half, scope)
+        except FlowsimError:  # One of a conjugate pair cannot move alone.
+            moved = _nudged(
+                claim, [n for n in typed if abs(n.value) == abs(number.value)], half, scope
+            )
         if _shape(moved) == _shape(claimed):
             for k, c in _coefficients(moved).items():
                 # The margin covers the second-order terms.
@@ -192,3 +212,9 @@ def _uncertainty(
                 allowed[k] = allowed.get(k, 0) + change
                 scales[k] = scales.get(k, 0) + change * scale / half
     return scales, allowed
+
+
+def _nudged(claim: Expression, numbers: list[Expression], by: Fraction, scope: Scope) -> Ratio:
+    moved = {n: replace(n, value=n.value + (by if n.value > 0 else -by)) for n in numbers}
+    other = rewritten(claim, lambda node: moved.get(node, node))
+    return _value(other, Scope(scope.parameters, scope.sample_time)).ratio

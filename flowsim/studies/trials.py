@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 
 from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.roots import roots_of
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.modes import Modes
 from flowsim.engine.result import Result
@@ -95,16 +96,28 @@ class Trials:
         count = 2 * self.order + 256 + math.ceil(min(10 / -growth, 1 << 14) if growth < 0 else 4096)
         if growth <= 0:
             return count
-        nodes = self.netlist.nodes
+        nodes, graph = self.netlist.nodes, self.netlist.graph
         delays = {name: f.ratio.delay for name, f in nodes.items() if isinstance(f, Filtered)}
-        arrival = nx.dijkstra_path_length(
-            self.netlist.graph, self.input, self.output, lambda _, to, __: delays.get(to, 0)
+        before, after = (
+            nx.single_source_dijkstra_path_length(edges, end, weight=weight)
+            for edges, end, weight in (
+                (graph, self.input, lambda _, to, __: delays.get(to, 0)),
+                (graph.reverse(copy=False), self.output, lambda to, _, __: delays.get(to, 0)),
+            )
         )
-        arrival = max(arrival, self.transfer.ratio.delay)
-        short = int(arrival + min(max(math.log(_GROWTH) / growth, 3), count))
-        if short < 2 * self.path.order:
+        # A mode starts to grow when the signal reaches it, and shows when that reaches the output.
+        short = float(count)
+        for group in self.path.groups:
+            if outside := [abs(root.value) for root in roots_of(group.parts) if root.side > 0]:
+                arrival = min(before[n] for n in group.signals) + min(
+                    after[n] for n in group.signals
+                )
+                span = math.log(_GROWTH) / max(math.log(max(outside)), 1e-18)
+                short = min(short, arrival + max(span, 3))
+        short = int(max(short, self.transfer.ratio.delay + 3))
+        if short <= self.path.order:
             self._note(f"an unstable mode limits the comparison to the first {short} samples.")
-        return min(short, count)
+        return short
 
     def _sinusoids(self) -> list[Check]:
         if self._growth is None or self._growth >= 0:

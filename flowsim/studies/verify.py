@@ -20,6 +20,7 @@ from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram, Expectation
 from flowsim.model.primitives import Driven
 from flowsim.studies.claims import ClaimCheck, check_claim
+from flowsim.studies.generality import with_generality
 from flowsim.studies.trials import Check, Trials
 
 
@@ -50,24 +51,26 @@ def verify(
 ) -> Verification:
     """Compare simulation with H(z) for every input and output, and check the diagram's claims.
 
-    `claim` is one more: a system, or text such as "z/(3z - 1)" or "y/x = ...". It is about `input`
-    and `output`, which are by default the first of each.
+    `claim` is one more, or a list: a system, or text such as "z/(3z - 1)" or "y/x = ...".
+    It is about `input` and `output`, which are by default the first of each.
     """
     diagram = as_diagram(diagram)
     netlist = diagram.netlist()
     input, output = endpoints(netlist, input, output)
     expectations = list(diagram.expectations)
-    if isinstance(claim, str):
-        pair, stated = parse_claim(claim, diagram)
+    for given in claim if isinstance(claim, list) else [] if claim is None else [claim]:
+        if isinstance(given, str):
+            pair, stated = parse_claim(given, diagram)
+        else:
+            pair, stated = None, lift(as_system(given, "a claim"))
         expectations.append(Expectation(*(pair or (output, input)), stated))
-    elif claim is not None:
-        expectations.append(Expectation(output, input, lift(as_system(claim, "a claim"))))
 
     @cache
     def derived(start: str, end: str) -> TransferFunction:
         return transfer(diagram, start, end)
 
     claims = [check_claim(e, derived(e.input, e.output), netlist.scope) for e in expectations]
+    claims = [with_generality(c, e, diagram) for c, e in zip(claims, expectations, strict=True)]
     quiet = {name: Driven(None) for name, node in netlist.nodes.items() if isinstance(node, Driven)}
     silenced = replace(netlist, nodes={**netlist.nodes, **quiet})
     modes = Modes(silenced, list(silenced.nodes))

@@ -40,7 +40,7 @@ def _roots(roots: Sequence[Root]) -> list[dict[str, Any]]:
     ]
 
 
-def _fraction(system: TransferFunction) -> dict[str, Any]:
+def fraction_data(system: TransferFunction) -> dict[str, Any]:
     return {"num": system.num, "den": system.den}
 
 
@@ -53,7 +53,9 @@ def _each(results: Mapping[str, Callable[[], Any]], left_out: list[str]) -> dict
     return data
 
 
-def analysis_data(analysis: Analysis) -> dict[str, Any]:
+def analysis_data(
+    analysis: Analysis, details: Mapping[str, Any], notes: Sequence[str]
+) -> dict[str, Any]:
     H = analysis.transfer
     left_out: list[str] = []
     of_transfer = {
@@ -75,16 +77,17 @@ def analysis_data(analysis: Analysis) -> dict[str, Any]:
         "output": analysis.output,
         "dt": H.dt,
         "transfer": {
-            **_fraction(H),
+            **fraction_data(H),
             "b": H.b,
             "a": H.a,
             "gain": H.gain,
             "dcgain": H.dcgain,
-            "difference_equation": H.difference_equation(analysis.input, analysis.output),
+            "difference_equation": analysis.difference_equation(),
             **_each(of_transfer, left_out),
         },
         **_each(of_diagram, left_out),
-        "notes": [*analysis.notes, *left_out],
+        **details,
+        "notes": [*analysis.notes, *left_out, *notes],
     }
 
 
@@ -94,7 +97,12 @@ def verification_data(verification: Verification) -> dict[str, Any]:
         "stability": verification.stability,
         "checks": [{**asdict(check), "ok": check.ok} for check in verification.checks],
         "claims": [
-            {**vars(c), "claim": _fraction(c.claim), "transfer": _fraction(c.transfer), "ok": c.ok}
+            {
+                **vars(c),
+                "claim": fraction_data(c.claim),
+                "transfer": fraction_data(c.transfer),
+                "ok": c.ok,
+            }
             for c in verification.claims
         ],
         "notes": verification.notes,

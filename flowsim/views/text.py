@@ -63,7 +63,9 @@ def unless_too_large(what: str, notes: list[str]) -> Iterator[None]:
         notes.append(f"Left out: {what}, since {error.message}")
 
 
-def analysis_text(analysis: Analysis, title: str = "") -> Text:
+def analysis_text(
+    analysis: Analysis, title: str = "", details: Sequence[Cell] = (), notes: Sequence[str] = ()
+) -> Text:
     H = analysis.transfer
     left_out: list[str] = []
     rate = "" if H.dt is None else f", dt = {format_number(H.dt)} s"
@@ -76,7 +78,8 @@ def analysis_text(analysis: Analysis, title: str = "") -> Text:
         factored = H.factored("     = ")
         if _bare(factored) != _bare(expanded):
             parts.append(factored)
-    parts.append(wrapped(H.difference_equation(analysis.input, analysis.output)))
+    left, equals, right = analysis.difference_equation().partition(" = ")
+    parts.append(wrapped(right, left + equals))
     rows: list[Sequence[Cell]] = []
     lazily: dict[str, Callable[[], list[Root]]] = {
         "Poles": lambda: H.distinct_poles,
@@ -89,7 +92,7 @@ def analysis_text(analysis: Analysis, title: str = "") -> Text:
     parts.append(table(rows))
     with unless_too_large("the cancellations", left_out):
         parts.append(_cancellations(analysis.cancellations))
-    return paragraphs([*parts, notes_text([*analysis.notes, *left_out])])
+    return paragraphs([*parts, *details, notes_text([*analysis.notes, *left_out, *notes])])
 
 
 def _bare(fraction: str) -> str:
@@ -189,7 +192,7 @@ def verification_text(verification: Verification, title: str = "") -> Text:
     for claim in claims:
         mark = Text("right", "green") if claim.ok else Text("WRONG", "red")
         where = f" on line {claim.line}" if claim.line else ""
-        words = wrapped(claim.message, "  ")
+        words = wrapped(f"{claim.message} {claim.generality}", "  ")
         parts.append(
             Text.assemble(
                 f"The claim for {claim.output}/{claim.input}{where} is ", mark, ".\n", words

@@ -156,3 +156,21 @@ def test_foreign_systems_are_accepted(foreign):
 def test_errors(make, message):
     with pytest.raises(fl.FlowsimError, match=message):
         make()
+
+
+def test_substitution():
+    H = (z + 2) / (z**3 - 0.5)
+    assert (H(-z), H(z**2), H(1 / z)) == (
+        (2 - z) / (-(z**3) - 0.5),
+        (z**2 + 2) / (z**6 - 0.5),
+        (1 / z + 2) / (z**-3 - 0.5),
+    )
+
+
+def test_the_zeros_of_a_long_moving_average():
+    zeros = ((1 - z**-48000) / (1 - 1 / z)).zeros
+    close(np.sort(np.angle(zeros) % (2 * np.pi)), 2 * np.pi * np.arange(1, 48000) / 48000)
+
+
+def test_a_multiple_of_a_state_space_block_keeps_its_states():
+    assert fl.analyze(-2 * fl.ss([[0.5, 0], [0, 2]], [1, 0], [1, 0])).stability == "unstable"

@@ -85,3 +85,18 @@ def test_bad_input_exits_with_two(cli, words, message):
     result = cli(*words.split(), status=2)
     assert message in result.stderr
     assert result.stdout == ""
+
+
+def test_analyze_gives_the_details_asked_for(cli):
+    words = "analyze stabilize --symbolic --range g --loop e --locus -w 0,pi --steady 3 --minreal"
+    data = json.loads(cli(*words.split(), "--json").stdout)
+    assert data["symbolic"]["text"] == "z/((g + 1)z - a)"
+    assert data["stable_range"]["g"]["intervals"] == [[None, -2.5], [0.5, None]]
+    assert (data["loop"]["gain_margin"], data["loop"]["gain_margin_up"]) == (0.25, None)
+    assert data["root_locus"]["crossings"] == [{"gain": 0.25, "location": {"real": 1, "imag": 0}}]
+    assert [p["magnitude"] for p in data["frequency_response"]] == pytest.approx([2 / 3, 2 / 9])
+    assert data["steady_state"]["text"] == "y[n] = 2"
+    assert data["partial_fractions"]["p"] == [{"real": 0.5, "imag": 0}]
+    text = cli(*words.split(), "--fractions", "--latex").stdout
+    for shown in ("Stable for g < -2.5 and for g > 0.5.", "h[n] = 0.333333 (0.5)^n u[n]", "S(z) ="):
+        assert shown in text

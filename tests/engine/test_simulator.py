@@ -169,3 +169,8 @@ def test_errors(arguments, message):
 def test_an_unrecorded_signal_says_how_to_record_it():
     with pytest.raises(fl.FlowsimError, match="record="):
         fl.simulate(fl.load("cruise"))["error"]
+
+
+def test_numbers_alone_are_one_sample_of_a_stream():
+    simulator = fl.Simulator(z / (z - 1))
+    assert [list(simulator.process(x)["y"]) for x in (1, {"x": 2.0})] == [[1], [3]]

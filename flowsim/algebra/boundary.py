@@ -1,0 +1,117 @@
+"""The values of one parameter for which a polynomial's roots are all inside the unit circle."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+import numpy as np
+from flint import ctx
+
+from flowsim.algebra import balls
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.circle import where_real
+from flowsim.algebra.numbers import exact
+from flowsim.algebra.polynomial import Polynomial
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.response import on_circle
+from flowsim.algebra.roots import roots_of
+from flowsim.algebra.stability import verdict
+from flowsim.algebra.symbolic import Multinomial, ring
+from flowsim.errors import LimitError
+
+Interval = tuple[float, float]
+
+_SMALL = 24
+"""The order in z up to which a resultant is always taken."""
+_LARGEST_RESULTANT = 400
+"""The order in z times the degree in the parameter."""
+
+
+def stable_intervals(characteristic: Iterable[Multinomial]) -> list[Interval]:
+    """For polynomials in 1/z and the parameter. Where one has no constant term it is not stable."""
+    intervals = [(-math.inf, math.inf)]
+    factors = {str(f): f for p in characteristic for f, _ in p.factor()[1]}
+    for factor in sorted(factors.values(), key=lambda f: f.degrees()):
+        own = _intervals(factor) if intervals else []
+        pairs = ((max(a, c), min(b, d)) for a, b in intervals for c, d in own)
+        intervals = sorted((low, high) for low, high in pairs if low < high)
+    return intervals
+
+
+def in_one_letter(p: Multinomial, symbols: Sequence[str], letter: str) -> Multinomial:
+    """A polynomial in which no other symbol occurs, as `stable_intervals` takes it."""
+    pair = ring(1)
+    images = [pair.gen(1) if name == letter else pair.constant(0) for name in symbols]
+    return p.compose(pair.gen(0), *images, ctx=pair)
+
+
+def _intervals(factor: Multinomial) -> list[Interval]:
+    """A root leaves the circle only where the polynomial and its mirror image share one."""
+    order, degree = map(int, factor.degrees())
+    if order and degree == 1 and order > _SMALL:
+        return _stable_between(factor, _crossings(factor), skipping=True)
+    if order * degree > _LARGEST_RESULTANT:
+        raise LimitError(
+            f"order {order} in z and degree {degree} in the parameter are too large for the exact "
+            "boundary."
+        )
+    edges = [factor.subs({0: 0})]
+    if order and degree:
+        mirror = factor.context().from_dict({(order - k, g): c for (k, g), c in factor.terms()})
+        edges.append(factor.resultant(mirror, 0))
+    if any(edge.is_zero() for edge in edges):
+        return []
+    points = {x for edge in edges for x in _real_roots(_in_one(edge, 1))}
+    return _stable_between(factor, sorted(points), skipping=False)
+
+
+def _in_one(p: Multinomial, variable: int) -> Polynomial:
+    single = Polynomial([])
+    for powers, c in p.terms():
+        single[int(powers[variable])] = c
+    return single
+
+
+def _real_roots(p: Polynomial) -> list[float]:
+    with ctx.workprec(96):
+        roots = balls.isolated_roots(p.numer()) if p.degree() > 0 else []
+        return [balls.to_complex(root).real for root in roots if root.imag.is_zero()]
+
+
+def _crossings(factor: Multinomial) -> list[float]:
+    """For a + g b: the values g = -a/b at each frequency where that is real."""
+    a, b = _in_one(factor.subs({1: 0}), 0), _in_one(factor.derivative(1), 0)
+    ratio = Ratio.of(-a, b)
+    angles = where_real(ratio)
+    if angles is None:
+        raise LimitError("the roots move along the unit circle.")
+    gains = on_circle(ratio, angles).real.tolist()
+    on_the_circle = sum(root.side == 0 for root in roots_of([a]))
+    singular = [float(-a[0] / b[0])] if b[0] != 0 else []
+    return sorted(g for g in gains + [0.0] * on_the_circle + singular if np.isfinite(g))
+
+
+def _stable_between(factor: Multinomial, edges: Sequence[float], skipping: bool) -> list[Interval]:
+    """With `skipping`, each edge is one crossing, and so brings in two roots at most."""
+    bounds = [-math.inf, *edges, math.inf]
+    found, i = [], 0
+    while i < len(bounds) - 1:
+        low, high = bounds[i : i + 2]
+        i += 1
+        if low == high:
+            continue
+        p = _in_one(factor.subs({1: poly.to_flint(_inside(low, high))}), 0)
+        factors = poly.coprime_factors([p])
+        if skipping and (outside := sum(r.side > 0 for r in roots_of([p]))):
+            i += (outside - 1) // 2
+        elif all(verdict(part).stability == "stable" for part, _ in factors):
+            found.append((low, high))
+    return found
+
+
+def _inside(low: float, high: float) -> Fraction:
+    if math.isinf(low):
+        return exact(0 if math.isinf(high) else high - 1 - abs(high))
+    return exact(low + 1 + abs(low)) if math.isinf(high) else (exact(low) + exact(high)) / 2

@@ -1,0 +1,47 @@
+"""The frequencies at which a ratio is real, has magnitude 1, or has a peak or a dip.
+
+Each is a root on the unit circle of an exact polynomial, so none can fall between grid points.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.polynomial import Floats, Polynomial
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.roots import roots_of
+
+
+def _conjugate(ratio: Ratio) -> Ratio:
+    """H(1/z), which on the unit circle is the conjugate of H(z)."""
+    return Ratio.of(poly.reciprocal(ratio.b), poly.reciprocal(ratio.a), ratio.zeros_at_origin)
+
+
+def _angles(p: Polynomial) -> Floats | None:
+    """From 0 to pi. None where every frequency is one."""
+    if p.is_zero():
+        return None
+    mirrored = poly.common_factor(p, poly.reciprocal(p))
+    roots = [r.value for r in roots_of([mirrored]) if r.side == 0 and r.value.imag >= 0]
+    return np.sort(abs(np.angle(np.array(roots, dtype=complex))))
+
+
+def where_real(ratio: Ratio) -> Floats | None:
+    """Zeros and poles on the circle are left out: the response has no sign there."""
+    p = (ratio + -_conjugate(ratio)).b
+    for other in (ratio.b, ratio.a) if not p.is_zero() else ():
+        while (common := poly.common_factor(p, other)).degree() > 0:
+            p = p // common
+    return _angles(p)
+
+
+def where_unit(ratio: Ratio) -> Floats | None:
+    return _angles((ratio * _conjugate(ratio) + Ratio.constant(-1)).b)
+
+
+def where_level(ratio: Ratio) -> Floats | None:
+    """Where the slope of the magnitude is zero."""
+    square = ratio * _conjugate(ratio)
+    b, a = square.b, square.a
+    return _angles((b.derivative() * a - b * a.derivative()).left_shift(1) + b * a * square.delay)

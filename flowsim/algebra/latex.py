@@ -1,0 +1,84 @@
+"""Formulas as LaTeX."""
+
+from __future__ import annotations
+
+import re
+
+from flowsim.algebra.formatting import polynomial_text
+from flowsim.algebra.ratio import Ratio
+
+_GREEK = [
+    "alpha",
+    "beta",
+    "gamma",
+    "delta",
+    "epsilon",
+    "zeta",
+    "eta",
+    "theta",
+    "kappa",
+    "lambda",
+    "mu",
+    "nu",
+    "xi",
+    "pi",
+    "rho",
+    "sigma",
+    "tau",
+    "phi",
+    "chi",
+    "psi",
+    "omega",
+]
+_LETTERS = dict(zip("αβγδεζηθκλμνξπρστφχψω", _GREEK, strict=True))
+_OPERATORS = ("sin", "cos", "tan", "exp", "log", "ln", "sinh", "cosh", "tanh", "min", "max")
+_PIECE = re.compile(
+    r"(?P<left_out>\.\.\. \(\d+ more \w+\))"
+    r"|(?P<mantissa>\d[\d.]*)e(?P<exponent>-?\d+)"
+    r"|(?P<number>\d[\d.]*)"
+    r"|(?P<name>[^\W\d][\w.]*)"
+    r"|(?P<times>\*)"
+)
+_EXPONENT = re.compile(r"\^(?:\(((?:[^()]|\([^()]*\))*)\)|(-?[\w.]+))")
+
+
+def _word(name: str) -> str:
+    name = _LETTERS.get(name, name)
+    if name in _GREEK or name in _OPERATORS:
+        return f"\\{name} "
+    return (
+        name if len(name) == 1 or name.isdecimal() else "\\mathrm{" + name.replace("_", "\\_") + "}"
+    )
+
+
+def _piece(match: re.Match[str]) -> str:
+    if match["left_out"]:
+        return "\\cdots"
+    if match["mantissa"]:
+        return f"{match['mantissa']} \\times 10^{{{match['exponent']}}}"
+    if match["times"]:
+        return " \\cdot " if match.string[match.end() :][:1].isdecimal() else " "
+    if match["name"]:
+        parts = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))", match["name"])
+        if parts:
+            return f"{_word(parts[1]).strip()}_{{{_word(parts[2] or parts[3]).strip()}}}"
+        return _word(match["name"])
+    return match[0]
+
+
+def from_plain(text: str) -> str:
+    """One line of the package's own plain formulas."""
+    braced = _EXPONENT.sub(lambda match: f"^{{{match[1] or match[2]}}}", text)
+    return re.sub(r" +", " ", _PIECE.sub(_piece, braced)).strip()
+
+
+def fraction(above: str, below: str) -> str:
+    top, bottom = from_plain(above), from_plain(below)
+    return top if below == "1" else f"\\frac{{{top}}}{{{bottom}}}"
+
+
+def ratio_latex(ratio: Ratio) -> str:
+    origin = ratio.zeros_at_origin
+    return fraction(
+        polynomial_text(ratio.b, max(origin, 0)), polynomial_text(ratio.a, max(-origin, 0))
+    )

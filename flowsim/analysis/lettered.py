@@ -1,0 +1,202 @@
+"""H(z) with the parameters kept as letters."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from flowsim.algebra import latex
+from flowsim.algebra.elimination import schur_complement
+from flowsim.algebra.expression import Expression, lift
+from flowsim.algebra.lettered import (
+    LetteredScope,
+    normalised,
+    polynomial_text,
+    sympy_polynomial,
+    sympy_term,
+)
+from flowsim.algebra.numbers import format_number
+from flowsim.algebra.polynomial import ONE
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.scope import as_symbolic
+from flowsim.algebra.symbolic import Multinomial, Symbolic, check_size, ring
+from flowsim.algebra.systems import state_equations
+from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.analysis.equations import as_transfer, path_ratio
+from flowsim.model.diagram import Diagram
+from flowsim.model.netlist import Netlist
+from flowsim.model.primitives import Filtered, Primitive, Weighted
+
+_DELAY = Symbolic.of(Ratio(ONE, delay=1))
+
+
+class LetteredEquations:
+    """The node equations of some signals, as polynomials in 1/z and the letters."""
+
+    def __init__(self, netlist: Netlist, names: Sequence[str], letters: Collection[str]) -> None:
+        self.scope = LetteredScope(netlist.scope, letters)
+        gains: dict[str, list[tuple[str, Symbolic]]] = {}
+        for name in names:
+            gains |= self._gains(name, netlist.nodes[name])
+        self.symbols = tuple(
+            sorted({s for row in gains.values() for _, g in row for s in g.symbols})
+        )
+        self.one = ring(len(self.symbols)).constant(1)
+        self.scales: dict[str, Multinomial] = {}
+        """What each equation was multiplied by to clear its fractions."""
+        self.rows: dict[str, dict[str, Multinomial]] = {}
+        for name, row in gains.items():
+            fractions = [(source, *gain.over(self.symbols)) for source, gain in row]
+            scale = self.one
+            for _, _, den in fractions:
+                scale = scale * (den / den.gcd(scale))
+            self.scales[name], self.rows[name] = scale, {name: scale}
+            for source, num, den in fractions:
+                self.rows[name][source] = self.rows[name].get(source, 0) - num * (scale / den)
+
+    def _gains(self, name: str, node: Primitive) -> dict[str, list[tuple[str, Symbolic]]]:
+        """Each unknown, as a sum of others times their gains."""
+        if isinstance(node, Weighted):
+            return {
+                name: list(
+                    zip(node.inputs, map(self._value, node.written or node.weights), strict=True)
+                )
+            }
+        if not isinstance(node, Filtered):
+            return {name: []}
+        if node.written is None or not node.written.is_open:
+            return {name: [(node.inputs[0], Symbolic.of(node.ratio))]}
+        if node.states is None:
+            return {name: [(node.inputs[0], self.scope.lettered(node.written))]}
+        given = node.written.unnamed().arguments
+        A, B, C, D = state_equations(*(given.get(part, 0) for part in "ABCD"))
+        terms = [*(f"{name}:x{i}" for i in range(len(A))), node.inputs[0]]
+        gains = {name: list(zip(terms, map(self._value, [*C, D]), strict=True))}
+        for state, row, weight in zip(terms, A, B, strict=False):
+            gains[state] = [
+                (x, self._value(c) * _DELAY) for x, c in zip(terms, [*row, weight], strict=True)
+            ]
+        return gains
+
+    def _value(self, gain: Fraction | Expression) -> Symbolic:
+        return self.scope.lettered(gain) if isinstance(gain, Expression) else as_symbolic(gain)
+
+    def _matrix(self, names: Collection[str]) -> tuple[dict[tuple[int, int], Any], dict[str, int]]:
+        unknowns = [name for name in self.rows if name.partition(":")[0] in names]
+        index = {name: i for i, name in enumerate(unknowns)}
+        rows = ((i, self.rows[name]) for name, i in index.items())
+        return {(i, index[x]): p for i, row in rows for x, p in row.items() if x in index}, index
+
+    def determinant(self, names: Collection[str]) -> Multinomial:
+        matrix, index = self._matrix(set(names))
+        return schur_complement(matrix, len(index), self.one, check_size)[1]
+
+    def solved(self, start: str, end: str) -> tuple[Multinomial, Multinomial]:
+        """The numerator, and the characteristic polynomial."""
+        if not self.rows:
+            return self.one * 0, self.one
+        matrix, index = self._matrix(self.rows)
+        size = len(index)
+        matrix[index[start], size], matrix[size, index[end]] = -self.scales[start], self.one
+        rest, below = schur_complement(matrix, size, self.one, check_size)
+        return rest.get((size, size), self.one * 0), below
+
+
+class SymbolicTransferFunction:
+    """H(z) in lowest terms, with letters for parameters. A term such as cos(w) is a letter too."""
+
+    def __init__(self, diagram: Diagram, start: str, end: str, letters: Collection[str]) -> None:
+        self._diagram, self._ends = diagram.copy(), (start, end)
+        netlist = diagram.netlist()
+        equations = LetteredEquations(netlist, netlist.between(start, end), letters)
+        num, den = equations.solved(start, end)
+        self._scope, self._common = equations.scope, num.gcd(den)
+        whole = Symbolic(num / self._common, den / self._common, equations.symbols)
+        self.value, self._top = normalised(whole)
+        self.dt = netlist.scope.dt
+
+    @property
+    def symbols(self) -> list[str]:
+        """The letters and terms that occur."""
+        used = zip(self.value.num.degrees()[1:], self.value.den.degrees()[1:], strict=True)
+        return [name for name, both in zip(self.value.symbols, used, strict=True) if max(both) > 0]
+
+    @property
+    def substituted(self) -> Mapping[str, str]:
+        """The parameters that had to take their present values, each with where."""
+        return self._scope.substituted
+
+    @cached_property
+    def cancellations(self) -> list[str]:
+        """The factors of the characteristic polynomial that cancel for every parameter value."""
+        found = []
+        for factor, count in self._common.factor()[1]:
+            if factor.degrees()[0] and len(factor) > 1:
+                monic, top = normalised(Symbolic(factor * 0, factor))
+                text = polynomial_text(monic.den, top, self.value.symbols)[0]
+                found.append(text if count == 1 else f"({text})^{count}")
+        return sorted(found)
+
+    @property
+    def notes(self) -> list[str]:
+        values = self._diagram.params
+        return [
+            f"`{name}` cannot stay a letter {where}, and is {format_number(values[name])} there."
+            for name, where in self.substituted.items()
+        ]
+
+    def subs(self, /, **values: Any) -> SymbolicTransferFunction | TransferFunction:
+        """With values for some parameters. Once no letter is left it is a TransferFunction."""
+        changed = self._diagram.with_params(**values)
+        scope, netlist = self._scope, changed.netlist()
+        letters = scope.letters - values.keys()
+        if any(scope.followed(scope.symbols[name][0]) & letters for name in self.symbols):
+            return SymbolicTransferFunction(changed, *self._ends, letters)
+        return as_transfer(path_ratio(netlist, *self._ends), netlist)
+
+    def is_always(self, claim: Expression) -> bool:
+        """Whether the claim is proved equal for every value of the parameters."""
+        scope = LetteredScope(self._scope, self._scope.letters)
+        equal = scope.lettered(claim).equals(self.value)
+        return equal and not scope.substituted and not self.substituted
+
+    def _texts(self) -> list[tuple[str, bool]]:
+        value = self.value
+        return [polynomial_text(p, self._top, value.symbols) for p in (value.num, value.den)]
+
+    def __str__(self) -> str:
+        (above, is_sum), (below, _) = self._texts()
+        if below == "1":
+            return above
+        bare = below.replace("^", "").replace("_", "").isalnum()
+        return f"{f'({above})' if is_sum else above}/{below if bare else f'({below})'}"
+
+    def __repr__(self) -> str:
+        return "\n".join([str(self), *(f"Note: {note}" for note in self.notes)])
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, SymbolicTransferFunction):
+            return self.value.equals(other.value)
+        if isinstance(other, Expression | TransferFunction | int | float):
+            return (
+                LetteredScope(self._scope, self._scope.letters)
+                .lettered(lift(other))
+                .equals(self.value)
+            )
+        return NotImplemented
+
+    def latex(self) -> str:
+        (above, _), (below, _) = self._texts()
+        return latex.fraction(above, below)
+
+    def to_sympy(self) -> Any:
+        """A SymPy expression in z and plain symbols of the parameters' names."""
+        terms = [
+            sympy_term(self._scope.symbols[name][0], self._scope) for name in self.value.symbols
+        ]
+        above, below = (
+            sympy_polynomial(p, self._top, terms) for p in (self.value.num, self.value.den)
+        )
+        return above / below

@@ -1,0 +1,133 @@
+"""Gain, phase, delay and modulus margins."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowsim.algebra.circle import where_level, where_real, where_unit
+from flowsim.algebra.roots import Stability
+from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.analysis.loop_gain import open_loop
+from flowsim.analysis.modes import Modes
+from flowsim.errors import warn
+from flowsim.model.composition import feedback
+
+
+class Crossing(NamedTuple):
+    frequency: float
+    margin: float
+
+
+@dataclass(frozen=True, repr=False)
+class Margins:
+    """Frequencies are in rad/s and the delay in seconds; without a dt, rad/sample and samples.
+
+    A single margin is that of the crossing nearest to instability. Where there is no crossing it is
+    infinite, and its frequency is NaN. `stability` is the closed loop's, hidden modes included.
+    """
+
+    loop_gain: TransferFunction
+    stability: Stability
+    phase_crossings: Sequence[Crossing]
+    """Each frequency where L is real and negative, with the gain ratio that takes it to -1."""
+    gain_crossings: Sequence[Crossing]
+    """Each frequency where |L| = 1, with the phase in degrees that is left to -1."""
+    modulus_margin: float
+    """The least distance from L to -1."""
+    modulus_frequency: float
+
+    @property
+    def stable(self) -> bool:
+        return self.stability == "stable"
+
+    @property
+    def _nearest_gain(self) -> Crossing:
+        return min(self.phase_crossings, key=lambda c: abs(math.log(c.margin)), default=_NONE)
+
+    @property
+    def _nearest_phase(self) -> Crossing:
+        return min(self.gain_crossings, key=lambda c: abs(c.margin), default=_NONE)
+
+    @property
+    def gain_margin(self) -> float:
+        """A ratio. It is below 1 where the nearer danger is a fall in gain."""
+        return self._nearest_gain.margin
+
+    @property
+    def phase_crossover(self) -> float:
+        return self._nearest_gain.frequency
+
+    @property
+    def gain_margin_up(self) -> float:
+        return min((c.margin for c in self.phase_crossings if c.margin >= 1), default=math.inf)
+
+    @property
+    def gain_margin_down(self) -> float:
+        """0 where the gain can fall all the way."""
+        return max((c.margin for c in self.phase_crossings if c.margin <= 1), default=0.0)
+
+    @property
+    def phase_margin(self) -> float:
+        return self._nearest_phase.margin
+
+    @property
+    def gain_crossover(self) -> float:
+        return self._nearest_phase.frequency
+
+    @property
+    def delay_margin(self) -> float:
+        """The least added delay that takes L to -1. It is 0 for an unstable loop."""
+        lags = (
+            math.radians(c.margin % 360) / c.frequency for c in self.gain_crossings if c.frequency
+        )
+        return 0.0 if self.stability == "unstable" else min(lags, default=math.inf)
+
+    def __repr__(self) -> str:
+        from flowsim.views.loops import margins_text
+
+        return margins_text(self).plain
+
+
+_NONE = Crossing(math.nan, math.inf)
+
+
+def margins(system: Any, at: str | None = None) -> Margins:
+    """The margins of a loop gain L, or of a diagram's loop at the signal `at`.
+
+    Every crossing is found, from exact polynomials. If the closed loop is unstable, it warns.
+    """
+    result = find_margins(system, at)
+    if result.stability == "unstable":
+        warn("The closed loop is unstable, so these margins are no measure of safety.")
+    return result
+
+
+def find_margins(system: Any, at: str | None) -> Margins:
+    L = open_loop(system, at)
+    L.require_causal("margins")
+    netlist = (feedback(system) if at is None else system).netlist()
+    stability = Modes(netlist, list(netlist.nodes)).verdict.stability
+    ends, per_sample = np.array([0, np.pi]), L.dt or 1
+
+    level = where_level((1 + L).ratio)
+    level = ends if level is None else np.union1d(level, ends)
+    distances = abs((1 + L).freqresp(level))
+    real, unit = where_real(L.ratio), where_unit(L.ratio)
+    # Where L is real, or of size 1, at every frequency, the turning points are what matter.
+    real, unit = level if real is None else real, level if unit is None else unit
+    phase_crossings = [
+        Crossing(w / per_sample, -1 / value.real)
+        for w, value in zip(real.tolist(), L.freqresp(real).tolist(), strict=True)
+        if -math.inf < value.real < 0
+    ]
+    lefts = np.degrees(np.angle(-L.freqresp(unit))) + 0.0
+    lefts[lefts == -180] = 180
+    gain_crossings = list(map(Crossing, (unit / per_sample).tolist(), lefts.tolist()))
+    nearest = int(np.argmin(distances))
+    modulus = float(distances[nearest]), float(level[nearest] / per_sample)
+    return Margins(L, stability, phase_crossings, gain_crossings, *modulus)

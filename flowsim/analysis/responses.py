@@ -1,0 +1,144 @@
+"""Figures of the step response, and the steady state for a sum of sinusoids."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flowsim.algebra.decay import decayed_response
+from flowsim.algebra.expression import lift
+from flowsim.algebra.formatting import Term, signed_sum
+from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.scope import Scope
+from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.analysis.analyze import Analysis
+from flowsim.errors import warn
+from flowsim.model.composition import as_diagram
+from flowsim.model.diagram import Diagram
+from flowsim.signals.sources import Source, as_source
+
+_ROUNDING = 1e-11
+_BAND = 0.02
+
+
+@dataclass(frozen=True)
+class StepInfo:
+    """Read at sample instants. Times are in seconds, or in samples where there is no dt.
+
+    Where the final value is 0, the figures that are shares of it are NaN, and the settling band is
+    2% of the peak.
+    """
+
+    rise_time: float
+    """From 10% to 90% of the final value."""
+    settling_time: float
+    """The first sample after the last that is more than 2% from the final value."""
+    overshoot: float
+    undershoot: float
+    """Both in percent of the final value."""
+    peak: float
+    """The value of largest size, with its sign."""
+    peak_time: float
+    """Infinite where the response only approaches its peak."""
+    final_value: float
+
+
+def step_info(system: Any, input: str | None = None, output: str | None = None) -> StepInfo:
+    """The figures of the unit step response of a stable system, or of a path in a diagram."""
+    return step_figures(_settling(system, input, output, "step response that settles"))
+
+
+def step_figures(H: TransferFunction) -> StepInfo:
+    y, final = np.cumsum(decayed_response(H.ratio, H.distinct_poles)), H.dcgain
+
+    def time(index: Any) -> float:
+        return (int(index) + H.ratio.delay) * H.dt if H.dt else float(index + H.ratio.delay)
+
+    at = int(np.argmax(abs(y)))
+    peak, peak_time = float(y[at]), time(at)
+    if not H.is_fir and abs(peak) <= abs(final) * (1 + 1e-8) and abs(y[0] - final) > 0:
+        peak, peak_time = final, math.inf
+    outside = np.flatnonzero(abs(y - final) > _BAND * abs(final or peak) * (1 + _ROUNDING))
+    settling = time(outside[-1] + 1) if len(outside) else time(0) if final else 0.0
+    if final == 0:
+        return StepInfo(math.nan, settling, math.nan, math.nan, peak, peak_time, final)
+    share = y / final
+    low, high = (int(np.argmax(share >= level - _ROUNDING)) for level in (0.1, 0.9))
+    over, under = (100 * float(x) if x > 1e-8 else 0.0 for x in (share.max() - 1, -share.min()))
+    return StepInfo((high - low) * (H.dt or 1.0), settling, over, under, peak, peak_time, final)
+
+
+class Sinusoid(NamedTuple):
+    """amplitude * cos(w n + phase), with w from 0 to pi. At those two the amplitude has a sign."""
+
+    amplitude: float
+    w: float
+    phase: float
+
+
+@dataclass(frozen=True, repr=False)
+class SteadyState:
+    """The output once the transient is over. It prints as a formula, and can be called on n."""
+
+    sinusoids: Sequence[Sinusoid]
+    transient_length: int
+    """As `TransferFunction.transient_length`, counted from when the input starts."""
+
+    def __call__(self, n: ArrayLike) -> Floats:
+        at = np.asarray(n)
+        return sum((a * np.cos(w * at + phase) for a, w, phase in self.sinusoids), 0.0 * at)
+
+    def __repr__(self) -> str:
+        terms: list[Term] = [
+            (a, {0: "", math.pi: "(-1)^n"}.get(w, f"cos({signed_sum([(w, 'n'), (phase, '')])})"))
+            for a, w, phase in self.sinusoids
+        ]
+        return f"y[n] = {signed_sum(terms)}"
+
+
+def steady_state(
+    system: Any, source: Source | float, input: str | None = None, output: str | None = None
+) -> SteadyState:
+    """The lasting response to a sum of sinusoids and constants, such as `3 + fl.cosine(f=60)`."""
+    H = _settling(system, input, output, "steady state")
+    scope = (
+        system.scope() if isinstance(system, Diagram) else Scope(dt=lift(H.dt) if H.dt else None)
+    )
+    return steady_sinusoids(H, as_source(source), scope)
+
+
+def steady_sinusoids(H: TransferFunction, source: Source, scope: Scope) -> SteadyState:
+    length = H.transient_length()
+    phasors: dict[float, complex] = {}
+    for c, w in source.tones(scope):
+        c, w = (c.conjugate(), math.tau - w) if w > math.pi else (c, w)
+        w = next((seen for seen in (0.0, math.pi, *phasors) if abs(seen - w) < 1e-15), w)
+        phasors[w] = phasors.get(w, 0) + c
+    sinusoids = []
+    for w, c in sorted(phasors.items()):
+        out = complex(c * H.freqresp(w))
+        # A zero on the circle removes its frequency, though both are rounded.
+        removed = any(
+            r.side == 0 and abs(cmath.phase(r.value) - w) < 1e-13 for r in H.distinct_zeros
+        )
+        size = out.real if w in (0, math.pi) else abs(out)
+        if abs(size) > 1e-15 * abs(out) and not removed:
+            sinusoids.append(Sinusoid(size, w, 0.0 if w in (0, math.pi) else cmath.phase(out)))
+    return SteadyState(sinusoids, length)
+
+
+def _settling(system: Any, input: str | None, output: str | None, needed: str) -> TransferFunction:
+    if isinstance(system, TransferFunction):
+        system.require_stable(needed)
+        return system
+    analysis = Analysis(as_diagram(system), input, output, 0)
+    analysis.transfer.require_stable(needed)
+    if analysis.stability == "unstable":
+        warn("The diagram is unstable, through a mode that this H(z) does not show.")
+    return analysis.transfer

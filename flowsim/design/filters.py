@@ -1,0 +1,215 @@
+"""Filters. A frequency is given by keyword: `f=` in Hz, with a sample time, or `w=` in rad/sample.
+
+The IIR designs are SciPy's, taken as poles and zeros, so they stay accurate at any order.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from flowsim.algebra.elementary import cos
+from flowsim.algebra.expression import Expression, lift, pi
+from flowsim.algebra.numbers import exact, format_number, sample_time, whole
+from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.scope import Scope
+from flowsim.algebra.systems import fir, parametric, timed, vector, zpk
+from flowsim.algebra.transfer_function import TransferFunction, z
+from flowsim.errors import FlowsimError, LimitError, unknown
+
+_LARGEST_ORDER = 100
+_MOST_TAPS = 100_000
+_BANDS = {"lowpass": 1, "highpass": 1, "bandpass": 2, "bandstop": 2}
+_SHORT_NAMES = {"low": "lowpass", "high": "highpass", "band": "bandpass", "stop": "bandstop"}
+
+
+@parametric("formula")
+def notch(*, f: Any = None, w: Any = None, r: Any = 0.95, dt: Any = None) -> Any:
+    """Zeros on the unit circle at the frequency, and poles at radius r beside them.
+
+    (z^2 - c z + 1) / (z^2 - r c z + r^2), with c = 2 cos(w). It is 2(1 - r) rad/sample wide.
+    """
+    symbolic = isinstance(w if f is None else f, Expression) or isinstance(r, Expression)
+    if not symbolic:
+        _edges(f, w, dt, counts=(1,), ends_allowed=True)
+        if not 0 <= exact(r, "r") < 1:
+            raise FlowsimError(f"r is {format_number(exact(r))}.", "It must be from 0 to below 1.")
+    elif (f is None) == (w is None):
+        _edges(f, w, dt)
+    c = Expression("named", (2 * cos(w if f is None else 2 * pi * f * dt),), "c")
+    system = (z**2 - c * z + 1) / (z**2 - c * r * z + lift(r) ** 2)
+    return system if symbolic else timed(Scope().value(system), dt)
+
+
+def _edges(
+    f: Any, w: Any, dt: Any, counts: tuple[int, ...] = (), ends_allowed: bool = False
+) -> Floats:
+    """The frequencies, as shares of half the sample rate."""
+    if (f is None) == (w is None):
+        raise FlowsimError(
+            "give the frequency by keyword: either `f=` in Hz or `w=` in rad/sample."
+        )
+    if f is not None and dt is None:
+        raise FlowsimError("`f=` is in Hz, and there is no sample time.", "Give `dt=` or `fs=`.")
+    given = [exact(value) for value in vector(w if f is None else f, "the frequencies")]
+    top = math.pi if f is None else 0.5 / (sample_time(dt) or 1)
+    edges = np.array([float(x) / math.pi if f is None else float(2 * x * exact(dt)) for x in given])
+    edges[abs(edges - 1) < 1e-15] = 1
+    if counts and len(edges) not in counts:
+        raise FlowsimError(f"{len(edges)} frequencies are given, where {counts[-1]} at most fit.")
+    for value, edge in zip(given, edges, strict=True):
+        if not (0 <= edge <= 1 if ends_allowed else 0 < edge < 1):
+            raise FlowsimError(
+                f"the frequency {format_number(value)} is outside the range from 0 to "
+                f"{format_number(top)}, half the sample rate."
+            )
+    if not len(edges) or np.any(np.diff(edges) < 0):
+        raise FlowsimError("the frequencies must be given in rising order.")
+    return edges
+
+
+def _band(btype: str | None, edges: Floats) -> str:
+    name = btype or ("lowpass" if len(edges) == 1 else "bandpass")
+    name = _SHORT_NAMES.get(str(name), str(name))
+    if name not in _BANDS:
+        raise unknown("btype", name, _BANDS)
+    return name
+
+
+def _designed(design: Callable[[Any], Any]) -> Any:
+    from scipy import signal
+
+    try:
+        with np.errstate(all="ignore"):
+            return design(signal)
+    except (ValueError, ArithmeticError, RuntimeError) as error:
+        raise FlowsimError(
+            f"the filter cannot be designed: {str(error).strip().rstrip('.')}."
+        ) from None
+
+
+def _size(value: Any, what: str, most: int) -> int:
+    if (size := whole(value, what, least=1)) > most:
+        raise LimitError(f"{what} is {size:,}, past the limit of {most:,}.")
+    return size
+
+
+def _iir(
+    family: str, order: Any, f: Any, w: Any, btype: str | None, dt: Any, **ripples: Any
+) -> TransferFunction:
+    edges, size = _edges(f, w, dt, counts=(1, 2)), _size(order, "the order", _LARGEST_ORDER)
+    band = _band(btype, edges)
+    if len(edges) != _BANDS[band]:
+        raise FlowsimError(f"a {band} filter needs {_BANDS[band]} frequencies, not {len(edges)}.")
+    decibels = {name: float(exact(value, name)) for name, value in ripples.items()}
+    if any(value <= 0 for value in decibels.values()):
+        raise FlowsimError("ripple and attenuation are in dB, above zero.")
+    zeros, poles, gain = _designed(
+        lambda signal: signal.iirfilter(
+            size, edges.squeeze(), btype=band, ftype=family, output="zpk", **decibels
+        )
+    )
+    if not 1e-300 < abs(gain) < math.inf:
+        raise LimitError("the filter's gain is beyond a double.", "Lower the order.")
+    return zpk(zeros, poles, gain, dt)
+
+
+@parametric()
+def butter(
+    order: Any, *, f: Any = None, w: Any = None, btype: str | None = None, dt: Any = None
+) -> TransferFunction:
+    """Butterworth. `btype` is "lowpass", "highpass", "bandpass" or "bandstop"."""
+    return _iir("butter", order, f, w, btype, dt)
+
+
+@parametric()
+def bessel(
+    order: Any, *, f: Any = None, w: Any = None, btype: str | None = None, dt: Any = None
+) -> TransferFunction:
+    """Bessel, with SciPy's phase normalisation."""
+    return _iir("bessel", order, f, w, btype, dt)
+
+
+@parametric()
+def cheby1(
+    order: Any, rp: Any, *, f: Any = None, w: Any = None, btype: str | None = None, dt: Any = None
+) -> TransferFunction:
+    """Chebyshev, with `rp` dB of ripple in the passband."""
+    return _iir("cheby1", order, f, w, btype, dt, rp=rp)
+
+
+@parametric()
+def cheby2(
+    order: Any, rs: Any, *, f: Any = None, w: Any = None, btype: str | None = None, dt: Any = None
+) -> TransferFunction:
+    """Inverse Chebyshev, `rs` dB down in the stopband, which starts at the frequency."""
+    return _iir("cheby2", order, f, w, btype, dt, rs=rs)
+
+
+@parametric()
+def ellip(
+    order: Any,
+    rp: Any,
+    rs: Any,
+    *,
+    f: Any = None,
+    w: Any = None,
+    btype: str | None = None,
+    dt: Any = None,
+) -> TransferFunction:
+    """Elliptic, with `rp` dB of ripple in the passband, and `rs` dB down in the stopband."""
+    return _iir("ellip", order, f, w, btype, dt, rp=rp, rs=rs)
+
+
+def _linear_phase(taps: Floats, dt: Any) -> TransferFunction:
+    return fir((taps + taps[::-1]) / 2, dt)
+
+
+def _reals(values: Any, what: str) -> list[float] | None:
+    return None if values is None else [float(exact(value)) for value in vector(values, what)]
+
+
+@parametric()
+def firwin(
+    taps: Any,
+    *,
+    f: Any = None,
+    w: Any = None,
+    btype: str | None = None,
+    window: Any = "hamming",
+    dt: Any = None,
+) -> TransferFunction:
+    """A windowed FIR filter. `window` is a name, or a list such as ["kaiser", 8]."""
+    edges, size = _edges(f, w, dt), _size(taps, "the number of taps", _MOST_TAPS)
+    band = _band(btype, edges)
+    if isinstance(window, list | tuple):
+        window = tuple(part if isinstance(part, str) else float(exact(part)) for part in window)
+    made = _designed(lambda signal: signal.firwin(size, edges, window=window, pass_zero=band))
+    return _linear_phase(made, dt)
+
+
+@parametric()
+def remez(
+    taps: Any, desired: Any, *, f: Any = None, w: Any = None, weight: Any = None, dt: Any = None
+) -> TransferFunction:
+    """An equiripple FIR filter. Each band has two frequencies, one gain and one weight."""
+    edges, size = _edges(f, w, dt, ends_allowed=True), _size(taps, "the number of taps", 5000)
+    gains, weights = _reals(desired, "`desired`"), _reals(weight, "`weight`")
+    if np.diff(edges)[::2].sum() * size < 1:
+        raise FlowsimError("the bands are too narrow for so few taps.")
+    made = _designed(lambda signal: signal.remez(size, edges, gains, weight=weights, fs=2))
+    return _linear_phase(made, dt)
+
+
+@parametric()
+def firls(
+    taps: Any, desired: Any, *, f: Any = None, w: Any = None, weight: Any = None, dt: Any = None
+) -> TransferFunction:
+    """A least-squares FIR filter. Each band has two frequencies, a gain at each, and one weight."""
+    edges, size = _edges(f, w, dt, ends_allowed=True), _size(taps, "the number of taps", 5000)
+    gains, weights = _reals(desired, "`desired`"), _reals(weight, "`weight`")
+    made = _designed(lambda signal: signal.firls(size, edges, gains, weight=weights, fs=2))
+    return _linear_phase(made, dt)

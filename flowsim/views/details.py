@@ -1,0 +1,202 @@
+"""What `flowsim analyze` adds to an analysis. Each detail is data and text at once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from rich.text import Text
+
+from flowsim.algebra.formatting import fraction_text
+from flowsim.algebra.numbers import format_complex, format_number
+from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.analysis.analyze import Analysis, transfer
+from flowsim.analysis.loop_gain import complementary_sensitivity, sensitivity
+from flowsim.analysis.margins import find_margins
+from flowsim.analysis.responses import steady_sinusoids, step_figures
+from flowsim.analysis.root_locus import root_locus
+from flowsim.analysis.stable_range import find_range
+from flowsim.model.diagram import Diagram
+from flowsim.signals.sources import Source
+from flowsim.views.data import fraction_data
+from flowsim.views.loops import locus_text, margins_text
+from flowsim.views.text import Cell, counted, paragraphs, table, wrapped
+
+_MOST_ROWS = 12
+_MARGINS = (
+    "stability",
+    "gain_margin",
+    "gain_margin_up",
+    "gain_margin_down",
+    "phase_crossover",
+    "phase_margin",
+    "gain_crossover",
+    "delay_margin",
+    "modulus_margin",
+    "modulus_frequency",
+)
+
+
+@dataclass(frozen=True)
+class Detail:
+    data: Any
+    text: Cell
+
+
+def properties(H: TransferFunction) -> Detail:
+    flags = {
+        "causal": H.is_causal,
+        "fir": H.is_fir,
+        "minimum_phase": H.is_minimum_phase,
+        "linear_phase": H.is_linear_phase,
+        "allpass": H.is_allpass,
+    }
+    words = ["causal", "FIR" if H.is_fir else "IIR"]
+    words += ["minimum phase" if flags["minimum_phase"] else "not minimum phase"]
+    words += ["linear phase"] * flags["linear_phase"] + ["all-pass"] * flags["allpass"]
+    return Detail(flags, "" if H.ratio.is_zero else f"H(z) is {', '.join(words)}.")
+
+
+def impulse(H: TransferFunction, count: int) -> Detail:
+    samples = H.impulse(count)
+    return Detail(samples, wrapped(f"{', '.join(map(format_number, samples))}, ...", "h    = "))
+
+
+def closed_form(H: TransferFunction) -> Detail:
+    form = H.closed_form()
+    data = {
+        "text": str(form),
+        "latex": form.latex(),
+        "impulses": [{"n": n, "value": value} for n, value in form.impulses.items()],
+        "start": form.start,
+        "exponentials": [asdict(e) for e in form.exponentials],
+    }
+    return Detail(data, wrapped(str(form).removeprefix("h[n] = "), "h[n] = "))
+
+
+def partial_fractions(H: TransferFunction) -> Detail:
+    r, p, k = H.partial_fractions()
+    rows: list[Sequence[Cell]] = [("r", "p", "i")]
+    power = 0
+    for j in range(min(len(p), _MOST_ROWS)):
+        power = power + 1 if j and p[j] == p[j - 1] else 1
+        rows.append((format_complex(complex(r[j])), format_complex(complex(p[j])), str(power)))
+    more = f"\n  and {len(p) - _MOST_ROWS:,} more" * (len(p) > _MOST_ROWS)
+    direct = ", ".join(map(format_number, k[:_MOST_ROWS])) + ", ..." * (len(k) > _MOST_ROWS)
+    title = "Partial fractions: the sum of r / (1 - p z^-1)^i and of k[j] z^-j\n"
+    text = Text.assemble(
+        title, table(rows, True, "  "), more, "\n", wrapped(f"[{direct}]", "  k = ")
+    )
+    return Detail({"r": r.astype(complex), "p": p.astype(complex), "k": k}, text)
+
+
+def step(H: TransferFunction) -> Detail:
+    info, transient = step_figures(H), H.transient_length()
+    unit = " s" if H.dt else " samples"
+    figures = [
+        ("final value", info.final_value, ""),
+        ("rise", info.rise_time, unit),
+        ("settling", info.settling_time, unit),
+        ("overshoot", info.overshoot, "%"),
+        ("undershoot", info.undershoot or math.nan, "%"),
+        ("peak", math.nan if math.isclose(info.peak, info.final_value) else info.peak, ""),
+    ]
+    words = ", ".join(f"{name} {x:.5g}{after}" for name, x, after in figures if math.isfinite(x))
+    text = wrapped(f"{words}.", "Step response: ")
+    text += f"\nThe transient lasts {counted(transient, 'sample')}{'' if H.is_fir else ', to 1%'}."
+    return Detail({**asdict(info), "transient_length": transient}, "" if H.ratio.is_zero else text)
+
+
+def frequency_response(H: TransferFunction, w: Sequence[float], f: Sequence[float]) -> Detail:
+    angles = np.concatenate([H.angles(w, None), H.angles(None, f) if f else []])
+    sizes, phases, delays = (
+        abs(H.freqresp(angles)),
+        np.degrees(H.phase(angles)),
+        H.group_delay(angles),
+    )
+    with np.errstate(divide="ignore"):
+        columns = {"w": angles, "magnitude": sizes, "db": 20 * np.log10(sizes)}
+    columns |= {"phase_degrees": phases, "group_delay": delays}
+    titles = ["rad/sample", "magnitude", "dB", "degrees", "group delay, samples"]
+    if H.dt:
+        columns, titles = {"f": angles / (math.tau * H.dt), **columns}, ["Hz", *titles]
+    points = list(zip(*columns.values(), strict=True))
+    rows = [titles, *([f"{x + 0:.6g}" for x in point] for point in points)]
+    text = Text.assemble("Frequency response\n", table(rows, True, "  "))
+    return Detail([dict(zip(columns, point, strict=True)) for point in points], text)
+
+
+def steady_state(diagram: Diagram, analysis: Analysis, source: Source) -> Detail:
+    state = steady_sinusoids(analysis.transfer, source, diagram.scope())
+    data = {
+        "text": str(state),
+        "sinusoids": [sinusoid._asdict() for sinusoid in state.sinusoids],
+        "transient_length": state.transient_length,
+    }
+    formula = wrapped(str(state).removeprefix("y[n] = "), f"  {analysis.output}[n] = ")
+    return Detail(data, f"Steady state, from n = {state.transient_length:,}\n{formula}")
+
+
+def minreal(H: TransferFunction, tol: float) -> Detail:
+    reduced = H.minreal(tol)
+    text = f"Without the near cancellations\n{fraction_text(reduced.ratio, '  H(z) = ')}"
+    return Detail(fraction_data(reduced), text)
+
+
+def latex(H: TransferFunction) -> Detail:
+    return Detail(H.latex(), f"LaTeX: H(z) = {H.latex()}")
+
+
+def symbolic(diagram: Diagram, analysis: Analysis, with_latex: bool) -> Detail:
+    H = transfer(diagram, analysis.input, analysis.output, symbolic=True)
+    lines = ["In symbols", wrapped(str(H), "  H(z) = ")]
+    lines += [f"  LaTeX: {H.latex()}"] * (with_latex or "\n" not in lines[1])
+    if H.cancellations:
+        lines.append(
+            f"  For every value of the letters, this cancels: {', '.join(H.cancellations)}"
+        )
+    lines += [wrapped(note, "  ") for note in H.notes]
+    data = {"text": str(H), "latex": H.latex(), "symbols": H.symbols}
+    data |= {"cancellations": H.cancellations, "substituted": list(H.substituted)}
+    return Detail(data, "\n".join(lines))
+
+
+def ranges(diagram: Diagram, names: Sequence[str]) -> Detail:
+    found = {name: find_range(diagram, name) for name in names}
+    data = {n: {"intervals": r, "exact": r.exact, "searched": r.searched} for n, r in found.items()}
+    return Detail(data, "\n".join(wrapped(str(r)) for r in found.values()))
+
+
+def loop(diagram: Diagram, at: str, in_full: bool) -> Detail:
+    margins = find_margins(diagram, at)
+    L = margins.loop_gain
+    systems = {
+        "loop_gain": L,
+        "sensitivity": sensitivity(L),
+        "complementary": complementary_sensitivity(L),
+    }
+    data: dict[str, Any] = {"at": at} | {name: fraction_data(x) for name, x in systems.items()}
+    data |= {name: getattr(margins, name) for name in _MARGINS}
+    for name in ("phase_crossings", "gain_crossings"):
+        data[name] = [crossing._asdict() for crossing in getattr(margins, name)]
+    fractions = [
+        fraction_text(x.ratio, f"  {n}(z) = ") for n, x in zip("LST", systems.values(), strict=True)
+    ]
+    indented = Text("\n").join(Text("  ") + line for line in margins_text(margins).split())
+    heading = f"The loop, opened at {at}"
+    text = (
+        paragraphs([heading, *fractions, indented])
+        if in_full
+        else Text.assemble(heading, "\n", indented)
+    )
+    return Detail(data, text)
+
+
+def locus(diagram: Diagram, at: str) -> Detail:
+    found = root_locus(diagram, at)
+    crossings = [{"gain": gain, "location": where} for gain, where in found.crossings]
+    data = {"gains": found.gains, "branches": found.roots.T, "crossings": crossings}
+    return Detail(data, locus_text(found))
