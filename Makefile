@@ -20,6 +20,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 bench: $(INSTALLED)
+	$(BIN)/pip install --quiet numba
 	$(BIN)/python -m benchmarks
 
 $(INSTALLED): pyproject.toml setup.py $(wildcard kernels/*)

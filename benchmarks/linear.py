@@ -1,25 +1,18 @@
-"""Linear diagrams against SciPy. Each timed call is the first on its diagram, so it plans too."""
+"""Linear diagrams against SciPy."""
 
 from __future__ import annotations
 
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from scipy import signal
 
 import flowsim as fl
-from benchmarks.timing import ROUNDS, Row, fastest, require_equal, speedup
+from benchmarks.timing import Row, fastest, first_calls, require_equal, speedup
 
 SAMPLES = 4_000_000
-
-
-def first_calls(
-    make: Callable[[], fl.Diagram], inputs: object, record: list[str] | None = None
-) -> Callable[[], object]:
-    diagrams = [make() for _ in range(ROUNDS)]
-    return lambda: fl.simulate(diagrams.pop(), inputs, record=record)
 
 
 def rows() -> Iterator[Row]:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+import flowsim as fl
+
 ROUNDS = 60
 
 
@@ -50,3 +52,11 @@ def speedup(workload: str, ours: float, peer: str, theirs: float, target: float 
 
 def require_equal(ours: np.ndarray, theirs: np.ndarray, tolerance: float = 1e-9) -> None:
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance * abs(theirs).max())
+
+
+def first_calls(
+    make: Callable[[], fl.Diagram], inputs: object, record: list[str] | None = None
+) -> Callable[[], object]:
+    """Each call is the first on its diagram, so it plans too."""
+    diagrams = [make() for _ in range(ROUNDS)]
+    return lambda: fl.simulate(diagrams.pop(), inputs, record=record)

@@ -7,7 +7,9 @@ from flowsim.algebra.systems import filt, fir, sos, ss, tf, zpk
 from flowsim.algebra.transfer_function import TransferFunction, z
 from flowsim.analysis.analyze import Analysis, analyze, transfer
 from flowsim.analysis.cancellations import Cancellation
+from flowsim.analysis.equilibrium import equilibrium
 from flowsim.analysis.lettered import SymbolicTransferFunction
+from flowsim.analysis.linearize import linearize
 from flowsim.analysis.loop_gain import complementary_sensitivity, loop_gain, sensitivity
 from flowsim.analysis.margins import Margins, margins
 from flowsim.analysis.responses import StepInfo, steady_state, step_info
@@ -27,15 +29,38 @@ from flowsim.design.filters import (
     remez,
 )
 from flowsim.design.inverses import inverse
+from flowsim.design.noise_control import ideal_controller, optimal_controller
 from flowsim.engine.result import Result
 from flowsim.engine.simulator import Simulator, simulate
-from flowsim.errors import FlowsimError, FlowsimWarning, LimitError, UnknownNameError
+from flowsim.errors import (
+    FlowsimError,
+    FlowsimWarning,
+    LimitError,
+    NoEquilibriumError,
+    NotLinearError,
+    UnknownNameError,
+)
 from flowsim.language.examples import examples
 from flowsim.language.reader import load, parse
 from flowsim.language.writer import save
+from flowsim.model.adaptive import LMS, NLMS, RLS, FxLMS
 from flowsim.model.blocks import Delay, Gain, Sum
 from flowsim.model.composition import feedback, parallel, series
 from flowsim.model.diagram import Diagram
+from flowsim.model.nonlinear import (
+    Clip,
+    Compare,
+    Deadzone,
+    Function,
+    Lookup,
+    Math,
+    Product,
+    Quantize,
+    RateLimit,
+    Relay,
+)
+from flowsim.model.subsystems import Subsystem
+from flowsim.signals.attenuation import attenuation
 from flowsim.signals.columns import Signal, read_signal
 from flowsim.signals.sources import File as file
 from flowsim.signals.sources import Noise as noise
@@ -50,22 +75,39 @@ from flowsim.studies.verify import Verification, verify
 from flowsim.version import __version__
 
 __all__ = [
+    "LMS",
+    "NLMS",
+    "RLS",
     "Analysis",
     "Cancellation",
+    "Clip",
+    "Compare",
+    "Deadzone",
     "Delay",
     "Diagram",
     "Expression",
     "FlowsimError",
     "FlowsimWarning",
+    "Function",
+    "FxLMS",
     "Gain",
     "LimitError",
+    "Lookup",
     "Margins",
+    "Math",
+    "NoEquilibriumError",
+    "NotLinearError",
+    "Product",
+    "Quantize",
+    "RateLimit",
+    "Relay",
     "Result",
     "RootLocus",
     "Signal",
     "Simulator",
     "StateSpace",
     "StepInfo",
+    "Subsystem",
     "Sum",
     "SymbolicTransferFunction",
     "TransferFunction",
@@ -73,6 +115,7 @@ __all__ = [
     "Verification",
     "__version__",
     "analyze",
+    "attenuation",
     "bessel",
     "butter",
     "c2d",
@@ -83,6 +126,7 @@ __all__ = [
     "cos",
     "cosine",
     "ellip",
+    "equilibrium",
     "examples",
     "exp",
     "feedback",
@@ -92,9 +136,11 @@ __all__ = [
     "firls",
     "firwin",
     "foh",
+    "ideal_controller",
     "impinvar",
     "impulse",
     "inverse",
+    "linearize",
     "load",
     "log",
     "loop_gain",
@@ -102,6 +148,7 @@ __all__ = [
     "matched",
     "noise",
     "notch",
+    "optimal_controller",
     "parallel",
     "parse",
     "pi",

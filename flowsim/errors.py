@@ -53,6 +53,14 @@ class UnknownNameError(FlowsimError, KeyError):
     """A signal, parameter, function or column that does not exist."""
 
 
+class NotLinearError(FlowsimError):
+    """The question has an answer only for a linear diagram."""
+
+
+class NoEquilibriumError(FlowsimError):
+    """No constant signals satisfy the diagram at these inputs."""
+
+
 class LimitError(FlowsimError):
     """The request is valid, but larger than flowsim will attempt."""
 

@@ -32,3 +32,15 @@ ROOT_LOCUS = 400
 
 SYMBOLIC_TERMS = 3_000
 """Terms of a polynomial in symbols."""
+
+BLOCKS = 200_000
+"""Blocks in a diagram, with its subsystems flattened."""
+
+SUBSYSTEM_DEPTH = 50
+"""Files that use one another."""
+
+ADAPTIVE_TAPS = 1_000_000
+RLS_TAPS = 4_096
+
+CONTROLLER_TAPS = 8_192
+"""Taps of a least-squares controller."""

@@ -31,6 +31,9 @@ cdef extern from "vector_loops.h" nogil:
             double *, const double *, const double *, Py_ssize_t, Py_ssize_t
         ) noexcept nogil
         double (*dot)(const double *, const double *, Py_ssize_t) noexcept nogil
+        double (*adapt)(
+            double *, const double *, const double *, Py_ssize_t, double, double, double *
+        ) noexcept nogil
         Py_ssize_t (*first_nonfinite)(const double *, Py_ssize_t) noexcept nogil
 
     const vector_loops *select_loops(int portable)
@@ -89,6 +92,7 @@ cdef class Stage:
                 self.overflow_at = time + at
 
 
+include "adaptive.pxi"
 include "literal.pxi"
 include "chunked.pxi"
 include "strided.pxi"

@@ -47,17 +47,60 @@ static TARGET void NAMED(correlate)(double *out, const double *in, const double 
     }
 }
 
+static TARGET ALWAYS_INLINE double NAMED(total)(const VECTOR sum[4]) {
+    double lanes[4];
+    STORE(lanes, ADD(ADD(sum[0], sum[1]), ADD(sum[2], sum[3])));
+    return (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
+}
+
 static TARGET double NAMED(dot)(const double *a, const double *b, ptrdiff_t length) {
     VECTOR sum[4] = {SPLAT(0.0), SPLAT(0.0), SPLAT(0.0), SPLAT(0.0)};
-    double lanes[4], rest = 0.0;
+    double rest = 0.0;
     ptrdiff_t k = 0;
     for (; k + 16 <= length; k += 16)
         UNROLLED for (int r = 0; r < 4; r++)
             sum[r] = MADD(LOAD(a + k + 4 * r), LOAD(b + k + 4 * r), sum[r]);
     for (; k + 4 <= length; k += 4) sum[0] = MADD(LOAD(a + k), LOAD(b + k), sum[0]);
     for (; k < length; k++) rest = SCALAR_MADD(a[k], b[k], rest);
-    STORE(lanes, ADD(ADD(sum[0], sum[1]), ADD(sum[2], sum[3])));
-    return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]) + rest;
+    return NAMED(total)(sum) + rest;
+}
+
+static TARGET ALWAYS_INLINE double NAMED(adapt_pass)(double *w, const double *along,
+                                                     const double *x, ptrdiff_t taps, double decay,
+                                                     double step, double *energy, const int leaks,
+                                                     const int normalised) {
+    VECTOR sum[4], squares[4];
+    double rest = 0.0, rest_squares = 0.0;
+    ptrdiff_t k = 0;
+    UNROLLED for (int r = 0; r < 4; r++) sum[r] = squares[r] = SPLAT(0.0);
+    for (; k + 16 <= taps; k += 16)
+        UNROLLED for (int r = 0; r < 4; r++) {
+            VECTOR weight = LOAD(w + k + 4 * r);
+            if (leaks) weight = MADD(weight, SPLAT(decay), SPLAT(0.0));
+            weight = MADD(LOAD(along + k + 4 * r), SPLAT(step), weight);
+            STORE(w + k + 4 * r, weight);
+            sum[r] = MADD(weight, LOAD(x + k + 4 * r), sum[r]);
+            if (normalised) {
+                const VECTOR next = SHARED(along + k + 4 * r + 1);
+                squares[r] = MADD(next, next, squares[r]);
+            }
+        }
+    for (; k < taps; k++) {
+        w[k] = SCALAR_MADD(along[k], step, decay * w[k]);
+        rest = SCALAR_MADD(w[k], x[k], rest);
+        rest_squares = SCALAR_MADD(along[k + 1], along[k + 1], rest_squares);
+    }
+    if (normalised) *energy = NAMED(total)(squares) + rest_squares;
+    return NAMED(total)(sum) + rest;
+}
+
+static TARGET double NAMED(adapt)(double *w, const double *along, const double *x, ptrdiff_t taps,
+                                  double decay, double step, double *energy) {
+    double unused;
+    if (decay != 1.0)
+        return NAMED(adapt_pass)(w, along, x, taps, decay, step, energy ? energy : &unused, 1, 1);
+    if (energy) return NAMED(adapt_pass)(w, along, x, taps, decay, step, energy, 0, 1);
+    return NAMED(adapt_pass)(w, along, x, taps, decay, step, energy, 0, 0);
 }
 
 static TARGET ptrdiff_t NAMED(first_nonfinite)(const double *values, ptrdiff_t count) {
@@ -77,7 +120,8 @@ static TARGET ptrdiff_t NAMED(first_nonfinite)(const double *values, ptrdiff_t c
 }
 
 static const vector_loops NAMED(loops) = {
-    LABEL, NAMED(stride), NAMED(combine), NAMED(correlate), NAMED(dot), NAMED(first_nonfinite),
+    LABEL, NAMED(stride), NAMED(combine), NAMED(correlate), NAMED(dot), NAMED(adapt),
+    NAMED(first_nonfinite),
 };
 
 #undef NAMED

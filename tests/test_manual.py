@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-import flowsim as fl
 from flowsim.cli.main import main
 
 ROOT = Path(__file__).parents[1]
@@ -26,9 +25,7 @@ def test_examples(page, tmp_path, monkeypatch):
     names = {}
     for kind, text in blocks(page):
         if kind == "flow":
-            name = re.match(r"# (\w+\.flow)", text)[1]
-            Path(name).write_text(text, "utf-8")
-            fl.load(name)
+            Path(re.match(r"# (\w+\.flow)", text)[1]).write_text(text, "utf-8")
         elif kind == "pycon":
             text = re.sub(r"^$(?=\n)", "<BLANKLINE>", text, flags=re.M)
             test = doctest.DocTestParser().get_doctest(text, names, page.name, page.name, 0)

@@ -67,3 +67,22 @@ def test_margins_from_matlabs_manual():
     m = fl.margins(fl.tf([0.04798, 0.0464], [1, -1.81, 0.9048], 0.1))
     found = m.gain_margin, m.phase_crossover, m.phase_margin, m.gain_crossover
     assert found == pytest.approx([2.0519, 5.4376, 13.5711, 4.3544], rel=2e-4)
+
+
+def test_the_nonlinear_car_at_twenty_metres_a_second():
+    car = fl.load("car")
+    assert fl.equilibrium(car, {"hill": 0})["throttle"] == pytest.approx(0.16874874, abs=5e-9)
+    open_loop = fl.linearize(car, {"hill": 0})
+    plant = fl.transfer(open_loop, "throttle", "speed") / fl.transfer(
+        open_loop, "throttle", "throttle"
+    )
+    assert (plant.poles[0] - 1) / 0.001 == pytest.approx(-0.0101244, abs=5e-8)
+    assert plant.gain / 0.001 == pytest.approx(1.320306, abs=5e-7)
+
+
+@pytest.mark.parametrize(("antiwindup", "highest"), [(20, 20.0), (0, 20.395)])
+def test_the_nonlinear_car_on_a_hill(antiwindup, highest, engine):
+    car = fl.load("car").with_params(antiwindup=antiwindup)
+    speed = fl.simulate(car, n=50_000, engine=engine)["speed"]
+    assert speed.min() == pytest.approx(18.90, abs=5e-3)
+    assert speed.max() == pytest.approx(highest, abs=1e-3)

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from diagrams import close
 from scipy import signal
+from scipy.io import wavfile
+
+import flowsim as fl
 
 
 def samples(path):
@@ -34,3 +37,17 @@ def test_the_cruise_loop_follows_a_drive_cycle(cli, data):
     error = samples("y.csv")[:, 3]
     assert np.sqrt(np.mean(error**2)) == pytest.approx(0.748415, abs=1e-6)
     assert abs(error).max() == pytest.approx(1.811074, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:Chunk")
+def test_filtered_x_lms_quietens_a_fan(data):
+    x = wavfile.read(data / "fan_noise.wav")[1]
+    d = fl.parse(
+        "input x\noutput e, d\n"
+        "P = 0.8z^-20 - 0.4z^-27 + 0.2z^-40\nS = z^-5 * (0.5 + 0.9z^-1 + 0.2z^-2)\n"
+        "d = P*x\ne = d - S*fxlms(x, e, S, taps=128, mu=0.05)"
+    )
+    result = fl.simulate(d, x)
+    last = fl.attenuation(result["d"][-40_000:], result["e"][-40_000:])
+    assert last.overall == pytest.approx(18.94, abs=5e-3)
+    assert fl.verify(result.frozen()).ok

@@ -90,10 +90,12 @@ def _iterate(roots: Complexes, active: np.ndarray, newton: _Newton, budget: floa
         ratio, done = newton(roots[active])
         for start in range(0, len(active), _ROWS):
             rows, own = active[start : start + _ROWS], ratio[start : start + _ROWS]
-            step = own / (1 - own * _repulsion(roots, rows))
+            push = _repulsion(roots, rows)
+            # Deep inside the circle the slope of z^n underflows, and only the push is left.
+            step = np.where(np.isfinite(own), own / (1 - own * push), -1 / push)
             roots[rows] -= np.where(np.isfinite(step), step, 0)
             last[rows] = np.where(np.isfinite(step), np.maximum(abs(step), abs(own)), np.inf)
-        active = active[~done]
+        active = active[~(done & np.isfinite(ratio))]
     return last
 
 

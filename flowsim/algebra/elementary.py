@@ -35,6 +35,7 @@ FUNCTIONS: dict[str, Callable[..., acb]] = {
     "log2": lambda x: x.log() / arb(2).log(),
     "log10": lambda x: x.log() / arb(10).log(),
     "abs": lambda x: acb(abs(x)),
+    "sign": lambda x: acb(0 if balls.is_zero(x.real) else x.real.sgn()),
     "floor": _floor,
     "ceil": lambda x: -_floor(-x),
     "round": _round,

@@ -29,7 +29,7 @@ def optional(name: str) -> ModuleType:
 
 def sections(system: TransferFunction) -> Floats:
     """Rows of b0, b1, b2, 1, a1, a2. A delay is kept, as leading zeros of the numerators."""
-    system.require_causal("second-order sections")
+    system.require_causal("sections or state equations")
     if system.order > limits.ROOTS:
         raise LimitError(f"the order {system.order:,} is past the limit of {limits.ROOTS:,}.")
     pairs, delay, rows = cascade(system.ratio, biquads_only=True), system.ratio.delay, []

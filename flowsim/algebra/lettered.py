@@ -57,7 +57,7 @@ class LetteredScope(Scope):
             if node.op == "call" and self._expansion(node) is None:
                 part, where = node, f"inside `{node.value.function.__name__}`"
             elif node.op == "power" and node.is_system:
-                part, where = node.operands[1], "as the length of a delay"
+                part, where = node.operands[1], "as a delay or an exponent"
             elif node.op == "symbol" and "dt" in node.variables:
                 part, where = node, "in the sample time"
             else:

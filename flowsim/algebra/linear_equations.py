@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -22,9 +22,24 @@ def solve(equations: Mapping[K, Mapping[K, Fraction]]) -> dict[K, dict[K, Fracti
         row = {term: -weight for term, weight in terms.items()}
         row[unknown] = row.get(unknown, Fraction(0)) + 1
         rows.append(row)
-    pivots = _echelon(rows, list(equations), lambda x: 1 / x, lambda x: x)
+    pivots = _echelon(rows, [list(equations)], lambda x: 1 / x, lambda x: x)
     if len(pivots) < len(equations):
         return None
+    return _substituted(pivots)
+
+
+def general_solution(
+    equations: Sequence[Mapping[K, Fraction]], unknowns: Sequence[Sequence[K]]
+) -> dict[K, dict[K, Fraction]]:
+    """Solve sum(weight * term) = 0 for as many unknowns as can be, those of the first groups first.
+
+    Each is given in the terms that are left free.
+    """
+    rows = [dict(row) for row in equations]
+    return _substituted(_echelon(rows, unknowns, lambda x: 1 / x, lambda x: x))
+
+
+def _substituted(pivots: list[tuple[K, dict[K, Fraction]]]) -> dict[K, dict[K, Fraction]]:
     solved: dict[K, dict[K, Fraction]] = {}
     for unknown, row in reversed(pivots):
         total: defaultdict[K, Fraction] = defaultdict(Fraction)
@@ -39,13 +54,13 @@ def nullity_at_root(rows: Iterable[Mapping[K, Polynomial]], factor: Polynomial) 
     """The rank that a square matrix loses at each root of an irreducible factor."""
     reduced = [{column: p % factor for column, p in row.items()} for row in rows]
     columns = list({column: None for row in reduced for column in row})
-    pivots = _echelon(reduced, columns, lambda p: p.xgcd(factor)[1], lambda p: p % factor)
+    pivots = _echelon(reduced, [columns], lambda p: p.xgcd(factor)[1], lambda p: p % factor)
     return len(reduced) - len(pivots)
 
 
 def _echelon(
     given: list[dict[K, Any]],
-    columns: list[K],
+    groups: Sequence[Sequence[K]],
     inverse: Callable[[Any], Any],
     normal: Callable[[Any], Any],
 ) -> list[tuple[K, dict[K, Any]]]:
@@ -56,7 +71,7 @@ def _echelon(
         for column in row:
             holding[column].add(i)
     pivots = []
-    for column in sorted(columns, key=lambda c: len(holding[c])):
+    for column in [c for group in groups for c in sorted(group, key=lambda c: len(holding[c]))]:
         if not holding[column]:
             continue
         chosen = min(holding[column], key=lambda i: (len(rows[i]), i))

@@ -147,3 +147,9 @@ def in_samples(time: Fraction, dt: Fraction) -> Fraction:
     samples = time / dt
     whole = round(samples)
     return Fraction(whole) if abs(samples - whole) <= abs(samples) / 10**13 else samples
+
+
+def tolerance_of(tol: object) -> float:
+    if (value := exact(tol, "tol")) < 0:
+        raise FlowsimError(f"tol is {format_number(value)}.", "It cannot be negative.")
+    return to_float(value)

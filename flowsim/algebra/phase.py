@@ -59,7 +59,10 @@ def phase(ratio: Ratio, zeros: Sequence[Root], poles: Sequence[Root], w: Floats)
                 share = np.angle(1 - 1 / (r * q)) - x
                 negative ^= not r.imag and r.real > 0 and root.multiplicity % 2 == 1
             estimate = estimate + sign * root.multiplicity * share
-    estimate = estimate + np.pi * negative
+    at_dc = sum(
+        s * r.multiplicity for s, roots in ((1, zeros), (-1, poles)) for r in roots if r.value == 1
+    )
+    estimate = estimate + negative * (-np.pi if at_dc > 0 else np.pi)
     with np.errstate(invalid="ignore"):
         correction = np.angle(on_circle(ratio, x) * np.exp(-1j * estimate))
     return np.where(w < 0, -1, 1) * (estimate + np.where(abs(correction) < 1e-3, correction, 0))

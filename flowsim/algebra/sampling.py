@@ -53,8 +53,23 @@ def sampled(system: Ratio, dt: Fraction, hold: Hold, delay: Fraction) -> Ratio:
     gain = dt if hold == "impulse" else 1 / dt if hold == "foh" else Fraction(1)
     with ctx.workprec(512):
         b = _rounded_numerator([c * balls.ball(gain) for c in top])
+    if hold != "impulse" and system.zeros_at_origin <= 0:
+        b = _with_exact_gain(
+            b, poly.product(poles[: len(poles) - integrators]), system, dt**integrators
+        )
     shift += whole - (hold == "foh")
     return Ratio.of(b, poly.product(poles), shift, poles, removed)
+
+
+def _with_exact_gain(b: Polynomial, a: Polynomial, system: Ratio, scale: Fraction) -> Polynomial:
+    """A hold keeps the gain at low frequency, and rounding is not allowed to move it."""
+    wanted = (
+        system.b.leading_coefficient()
+        / system.a.leading_coefficient()
+        * poly.to_flint(scale)
+        * a(1)
+    )
+    return b * (wanted / b(1)) if abs(wanted - b(1)) * 10**8 < abs(wanted) else b
 
 
 def _rounded_factor(exponent: acb) -> Polynomial:

@@ -39,6 +39,15 @@ def verdict(factor: Polynomial) -> Verdict:
 
 
 def _by_winding(factor: Polynomial) -> Stability:
+    # Jensen: the mean of log |p| on the circle is the sum of log |root| over the roots outside.
+    taps = poly.floats(factor)
+    size = min(1 << (64 * len(taps)).bit_length(), _MOST_POINTS)
+    if (
+        16 * len(taps) < size
+        and np.log(abs(np.fft.rfft(taps, size)) + 1e-300).mean() > 0.1
+        and _resolved(taps)
+    ):
+        return "unstable"
     mirrored = poly.common_factor(factor, poly.reciprocal(factor))
     if _winds(poly.floats(factor // mirrored)):
         return "unstable"
@@ -47,6 +56,11 @@ def _by_winding(factor: Polynomial) -> Stability:
     # Cohn: all its roots are on the circle if, and only if, its derivative's are inside.
     taps = poly.floats(mirrored)
     return "unstable" if _winds(taps[:-1] * np.arange(len(taps) - 1, 0, -1)) else "marginal"
+
+
+def _resolved(taps: Floats) -> bool:
+    """Whether rounding the coefficients leaves the polynomial's smallest values as they are."""
+    return bool(abs(np.fft.rfft(taps, 4 * len(taps))).min() > 1e-11 * abs(taps).sum())
 
 
 def _winds(taps: Floats) -> bool:

@@ -46,12 +46,23 @@ def parametric(form: Form = "numbers") -> Callable[[Callable[..., Any]], SystemF
     """
 
     def decorate(function: Callable[..., Any]) -> SystemFunction:
+        signature = inspect.signature(function)
+
         @functools.wraps(function)
         def deferring(*args: Any, fs: Any = None, **kwargs: Any) -> Any:
             if fs is not None:
                 if "dt" in kwargs or not (isinstance(fs, Expression) or exact(fs, "fs") > 0):
                     raise FlowsimError("give either `dt` or `fs`, above zero.")
                 kwargs["dt"] = 1 / number(fs, "fs")
+            try:
+                signature.bind(
+                    *args, **{k: v for k, v in kwargs.items() if v is not None or k != "dt"}
+                )
+            except TypeError as error:
+                raise FlowsimError(
+                    f"`{function.__name__}`: {error}.",
+                    usage(function.__name__, signature, with_dt=True),
+                ) from None
             if not _holds_expression([*args, *kwargs.values()]):
                 return function(*args, **kwargs)
             expression = call(deferring, *args, **kwargs)
@@ -61,6 +72,17 @@ def parametric(form: Form = "numbers") -> Callable[[Callable[..., Any]], SystemF
         return deferring
 
     return decorate
+
+
+def usage(
+    name: str, signature: inspect.Signature, first: Sequence[str] = (), with_dt: bool = False
+) -> str:
+    words = [
+        f"{p.name}=..." if p.kind is p.KEYWORD_ONLY or p.default is not p.empty else p.name
+        for p in signature.parameters.values()
+        if with_dt or p.name != "dt"
+    ]
+    return f"Write `{name}({', '.join([*first, *words])})`."
 
 
 def call(function: Callable[..., Any], /, *args: object, **kwargs: object) -> Expression:
@@ -274,7 +296,10 @@ def foreign_system(value: Any) -> tuple[TransferFunction, bool] | None:
 
 def _from_sympy(expression: Any, given: Any) -> tuple[TransferFunction, bool]:
     names = sorted(map(str, expression.free_symbols))
-    if names not in (["z"], ["s"]) or not expression.is_rational_function():
+    if not expression.is_rational_function():
+        fix = "Give a dead time to `fl.c2d` as `delay=`." if names == ["s"] else ""
+        raise FlowsimError("this SymPy expression is not a ratio of polynomials.", fix)
+    if names not in (["z"], ["s"]):
         raise FlowsimError(
             f"a SymPy expression must be rational in z alone, and this has {listing(names)}.",
             "Give the other symbols values with `.subs`.",

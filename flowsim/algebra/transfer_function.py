@@ -24,6 +24,7 @@ from flowsim.algebra.numbers import (
     is_complex,
     is_number,
     to_float,
+    tolerance_of,
     whole,
 )
 from flowsim.algebra.partial_fractions import ClosedForm, closed_form, partial_fractions
@@ -221,7 +222,7 @@ class TransferFunction:
         filter it is the order, from where the two are equal.
         """
         self.require_stable("transient that ends")
-        return transient_length(self.ratio, self.distinct_poles, float(exact(tol, "tol")))
+        return transient_length(self.ratio, self.distinct_poles, tolerance_of(tol))
 
     def minreal(self, tol: float = 1e-3) -> TransferFunction:
         """Without the poles and zeros that nearly cancel, as `analyze` finds them.
@@ -230,7 +231,7 @@ class TransferFunction:
         """
         if self.is_fir:
             return self
-        tolerance = float(exact(tol, "tol"))
+        tolerance = tolerance_of(tol)
         reduced = without_near_pairs(
             self.ratio, self.distinct_poles, self.distinct_zeros, tolerance
         )
@@ -311,6 +312,10 @@ class TransferFunction:
     def _combine(self, other: object, how: Callable[[Ratio, Ratio], Ratio]) -> TransferFunction:
         if is_number(other):
             other = constant(other)
+        elif not type(other).__module__.startswith("flowsim") and hasattr(other, "dt"):
+            from flowsim.algebra.systems import as_system
+
+            other = as_system(other)
         if not isinstance(other, TransferFunction):
             return NotImplemented
         return TransferFunction(how(self.ratio, other.ratio), common_dt(self.dt, other.dt))

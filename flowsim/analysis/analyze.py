@@ -9,7 +9,7 @@ from typing import Literal, overload
 import numpy as np
 
 from flowsim.algebra.formatting import polynomial_text
-from flowsim.algebra.numbers import exact, format_complex
+from flowsim.algebra.numbers import format_complex, tolerance_of
 from flowsim.algebra.polynomial import ONE
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.roots import Root, Stability, repeated, roots_of, simple_roots
@@ -18,9 +18,10 @@ from flowsim.analysis.cancellations import Cancellation, Path
 from flowsim.analysis.equations import as_transfer, endpoints, path_ratio
 from flowsim.analysis.lettered import SymbolicTransferFunction
 from flowsim.analysis.modes import Modes
-from flowsim.errors import FlowsimError, LimitError, warn
+from flowsim.errors import LimitError, listing, warn
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
+from flowsim.model.names import owner
 from flowsim.model.primitives import Filtered
 
 _LAST_DIGITS = 1e-9
@@ -53,7 +54,7 @@ def transfer(
     netlist = diagram.netlist()
     ends = endpoints(netlist, input, output)
     if symbolic:
-        return SymbolicTransferFunction(diagram, *ends, diagram.parameters)
+        return SymbolicTransferFunction(diagram, *ends, diagram.free_parameters)
     return as_transfer(path_ratio(netlist, *ends), netlist)
 
 
@@ -64,9 +65,7 @@ def analyze(
 
     A pole p and a zero q nearly cancel if |p - q| <= tol |1 - |p||, or if |p - q| <= 1e-9.
     """
-    if exact(tol, "tol") < 0:
-        raise FlowsimError(f"tol is {tol}.", "It cannot be negative.")
-    analysis = Analysis(as_diagram(diagram), input, output, float(tol))
+    analysis = Analysis(as_diagram(diagram), input, output, tolerance_of(tol))
     for message, dangerous in analysis.written_factors:
         if dangerous:
             warn(message)
@@ -82,7 +81,7 @@ class Analysis:
         self.tol = tol
         self._unreduced = path_ratio(netlist, self.input, self.output)
         self.transfer = as_transfer(self._unreduced, netlist)
-        self._modes = Modes(netlist, list(netlist.nodes))
+        self._modes = Modes.of(netlist)
         self._left_out: list[str] = []
 
     @property
@@ -170,6 +169,9 @@ class Analysis:
             notes.append(f"`{self.input}` is not an input: H(z) is from a disturbance added to it.")
         if not self._netlist.between(self.input, self.output):
             notes.append(f"No path leads from `{self.input}` to `{self.output}`.")
+        if curved := [owner(name) for name in self._netlist.nodes if name not in self._modes.nodes]:
+            names = listing(list(dict.fromkeys(curved)), 6)
+            notes.append(f"The verdict leaves out the loop through {names}, which is not linear.")
         notes += [message for message, _ in self.written_factors]
         with suppress(LimitError):
             if not self.certified:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.elimination import schur_complement
 from flowsim.algebra.polynomial import ONE, ZERO, Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.transfer_function import TransferFunction
-from flowsim.errors import FlowsimError
+from flowsim.errors import FlowsimError, NotLinearError
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Filtered, Primitive, Weighted
 
@@ -36,6 +36,16 @@ def _matrix(
     }
 
 
+def require_linear(netlist: Netlist, names: Iterable[str]) -> None:
+    for name in names if netlist.nonlinear else ():
+        if name in netlist.nonlinear:
+            raise NotLinearError(
+                f"{netlist.described(name)} is not linear, so there is no H(z) through it.",
+                "Linearise the diagram first, with `fl.linearize(diagram, at={...})`.",
+                netlist.place(name),
+            )
+
+
 def determinant(netlist: Netlist, names: Sequence[str]) -> Polynomial:
     """The characteristic polynomial of these signals, with all the others held at zero."""
     index = {name: i for i, name in enumerate(names)}
@@ -52,6 +62,7 @@ def path_ratio(netlist: Netlist, start: str, end: str) -> Ratio:
     path = netlist.between(start, end)
     if not path:
         return Ratio(ZERO)
+    require_linear(netlist, path)
     index = {name: i for i, name in enumerate(path)}
     matrix, size, first = _matrix(netlist.nodes, index), len(path), netlist.nodes[start]
     matrix[index[start], size] = -(first.ratio.a if isinstance(first, Filtered) else ONE)

@@ -24,7 +24,7 @@ from flowsim.algebra.scope import as_symbolic
 from flowsim.algebra.symbolic import Multinomial, Symbolic, check_size, ring
 from flowsim.algebra.systems import state_equations
 from flowsim.algebra.transfer_function import TransferFunction
-from flowsim.analysis.equations import as_transfer, path_ratio
+from flowsim.analysis.equations import as_transfer, path_ratio, require_linear
 from flowsim.model.diagram import Diagram
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Filtered, Primitive, Weighted
@@ -36,6 +36,7 @@ class LetteredEquations:
     """The node equations of some signals, as polynomials in 1/z and the letters."""
 
     def __init__(self, netlist: Netlist, names: Sequence[str], letters: Collection[str]) -> None:
+        require_linear(netlist, names)
         self.scope = LetteredScope(netlist.scope, letters)
         gains: dict[str, list[tuple[str, Symbolic]]] = {}
         for name in names:
@@ -84,7 +85,9 @@ class LetteredEquations:
         return self.scope.lettered(gain) if isinstance(gain, Expression) else as_symbolic(gain)
 
     def _matrix(self, names: Collection[str]) -> tuple[dict[tuple[int, int], Any], dict[str, int]]:
-        unknowns = [name for name in self.rows if name.partition(":")[0] in names]
+        unknowns = [
+            name for name in self.rows if name in names or name.rpartition(":x")[0] in names
+        ]
         index = {name: i for i, name in enumerate(unknowns)}
         rows = ((i, self.rows[name]) for name, i in index.items())
         return {(i, index[x]): p for i, row in rows for x, p in row.items() if x in index}, index

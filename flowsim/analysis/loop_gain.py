@@ -11,6 +11,7 @@ from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.names import is_anonymous, owner
 from flowsim.model.netlist import Netlist, loops
+from flowsim.model.primitives import Filtered
 
 _LARGEST_SEARCHED = 300
 
@@ -48,7 +49,7 @@ def open_loop(system: Any, at: str | None) -> TransferFunction:
     diagram = as_diagram(system)
     if looped := looped_signals(diagram.netlist()):
         raise FlowsimError(
-            f"say at which signal to open the loop: {listing(looped)}.",
+            f"say at which signal to open the loop, among {listing(looped)}.",
             "If the diagram is itself the loop gain, pass `fl.transfer(diagram)`.",
         )
     return transfer(diagram)
@@ -59,12 +60,19 @@ def looped_signals(netlist: Netlist) -> list[str]:
 
 
 def main_loop(netlist: Netlist) -> str | None:
-    """A signal that every loop passes through, where the loops are more than one equation's own."""
-    groups = [g for g in loops(netlist.graph) if sum(not is_anonymous(name) for name in g) > 1]
+    """A signal that every loop passes through. A lone difference equation is not such a loop."""
+
+    def is_feedback(loop: list[str]) -> bool:
+        ratios = [f.ratio for name in loop if isinstance(f := netlist.nodes[name], Filtered)]
+        return len(set(map(owner, loop))) > 1 or any(
+            r.a.degree() or r.b.degree() > 0 for r in ratios
+        )
+
+    groups = list(filter(is_feedback, loops(netlist.graph)))
     if len(groups) != 1 or len(groups[0]) > _LARGEST_SEARCHED:
         return None
     for name in (name for name in groups[0] if not is_anonymous(name)):
         rest = netlist.graph.subgraph(set(groups[0]) - {name})
-        if all(len({owner(signal) for signal in loop}) == 1 for loop in loops(rest)):
+        if not any(map(is_feedback, loops(rest))):
             return name
     return None

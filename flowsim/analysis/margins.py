@@ -81,10 +81,15 @@ class Margins:
 
     @property
     def delay_margin(self) -> float:
-        """The least added delay that takes L to -1. It is 0 for an unstable loop."""
-        lags = (
+        """The least added delay that takes L to -1, and 0 for an unstable loop.
+
+        Where |L| > 1 at Nyquist it is one sample at most, since that sample turns L's sign there.
+        """
+        L = self.loop_gain
+        lags = [
             math.radians(c.margin % 360) / c.frequency for c in self.gain_crossings if c.frequency
-        )
+        ]
+        lags += [L.dt or 1.0] * (abs(L(-1)) > 1)
         return 0.0 if self.stability == "unstable" else min(lags, default=math.inf)
 
     def __repr__(self) -> str:
@@ -111,7 +116,7 @@ def find_margins(system: Any, at: str | None) -> Margins:
     L = open_loop(system, at)
     L.require_causal("margins")
     netlist = (feedback(system) if at is None else system).netlist()
-    stability = Modes(netlist, list(netlist.nodes)).verdict.stability
+    stability = Modes.of(netlist).verdict.stability
     ends, per_sample = np.array([0, np.pi]), L.dt or 1
 
     level = where_level((1 + L).ratio)
@@ -126,7 +131,7 @@ def find_margins(system: Any, at: str | None) -> Margins:
         if -math.inf < value.real < 0
     ]
     lefts = np.degrees(np.angle(-L.freqresp(unit))) + 0.0
-    lefts[lefts == -180] = 180
+    lefts[lefts == -180], lefts[abs(lefts) < 1e-11] = 180, 0
     gain_crossings = list(map(Crossing, (unit / per_sample).tolist(), lefts.tolist()))
     nearest = int(np.argmin(distances))
     modulus = float(distances[nearest]), float(level[nearest] / per_sample)

@@ -38,6 +38,17 @@ class Modes:
         self.netlist = netlist
         self.nodes = {name: netlist.nodes[name] for name in names}
 
+    @staticmethod
+    def of(netlist: Netlist) -> Modes:
+        """All the modes. A loop that is not linear has none."""
+        curved = (
+            [g for g in loops(netlist.graph) if netlist.nonlinear.keys() & g]
+            if netlist.nonlinear
+            else []
+        )
+        left_out = {name for loop in curved for name in loop}
+        return Modes(netlist, [name for name in netlist.nodes if name not in left_out])
+
     @cached_property
     def groups(self) -> list[ModeGroup]:
         netlist = self.netlist

@@ -105,7 +105,10 @@ class SteadyState:
 def steady_state(
     system: Any, source: Source | float, input: str | None = None, output: str | None = None
 ) -> SteadyState:
-    """The lasting response to a sum of sinusoids and constants, such as `3 + fl.cosine(f=60)`."""
+    """The lasting response to a sum of sinusoids and constants, such as `3 + fl.cosine(f=60)`.
+
+    It is that of H(z): a diagram's other inputs, offsets and sources are not in it.
+    """
     H = _settling(system, input, output, "steady state")
     scope = (
         system.scope() if isinstance(system, Diagram) else Scope(dt=lift(H.dt) if H.dt else None)
@@ -114,6 +117,7 @@ def steady_state(
 
 
 def steady_sinusoids(H: TransferFunction, source: Source, scope: Scope) -> SteadyState:
+    H.require_stable("steady state")
     length = H.transient_length()
     phasors: dict[float, complex] = {}
     for c, w in source.tones(scope):

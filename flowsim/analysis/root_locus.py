@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from flowsim import limits
 from flowsim.algebra.circle import where_real
 from flowsim.algebra.polynomial import Complexes, Floats
+from flowsim.algebra.systems import vector
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.loop_gain import open_loop
 from flowsim.errors import FlowsimError, LimitError
@@ -61,9 +62,7 @@ def root_locus(system: Any, at: str | None = None, gains: ArrayLike | None = Non
     if gains is None:
         chosen, roots = follower.sweep([1.0, *(gain for gain, _ in crossings[:8])])
     else:
-        chosen = np.atleast_1d(np.asarray(gains, dtype=float)).ravel().tolist()
-        if not np.isfinite(chosen).all():
-            raise FlowsimError("the gains must be finite.")
+        chosen = list(map(float, vector(gains, "the gains")))
         roots = [follower.poles]
         for gain in chosen:
             roots.append(follower.at(gain, roots[-1]))

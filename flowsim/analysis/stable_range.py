@@ -11,7 +11,10 @@ from itertools import groupby
 import numpy as np
 
 from flowsim.algebra.boundary import Interval, in_one_letter, stable_intervals
-from flowsim.algebra.numbers import exact, format_number
+from flowsim.algebra.lettered import LetteredScope
+from flowsim.algebra.numbers import format_number
+from flowsim.algebra.systems import vector
+from flowsim.analysis.equations import require_linear
 from flowsim.analysis.lettered import LetteredEquations
 from flowsim.analysis.modes import Modes
 from flowsim.errors import FlowsimError, FlowsimWarning, LimitError, unknown, warn
@@ -20,6 +23,8 @@ from flowsim.model.netlist import loops
 
 _REACH = 10
 """By default a search goes to this many times the parameter's value, either side of zero."""
+_WIDENINGS = 12
+"""How often it doubles an end at which the diagram is still stable."""
 
 
 class StableRange(list[Interval]):
@@ -50,9 +55,12 @@ class StableRange(list[Interval]):
         if self.searched is None:
             return f"{text}."
         low, high = map(format_number, self.searched)
-        return (
-            f"{text}, by a numerical search from {low} to {high}: a narrow interval may be missed."
+        ends = [format_number(x) for x in self.searched if any(x in pair for pair in self)]
+        still = (
+            f" It is still stable at {' and '.join(ends)}, where the search ends." if ends else ""
         )
+        how = f"by a numerical search from {low} to {high}, which can miss narrow intervals"
+        return f"{text}, {how}.{still}"
 
 
 def stable_range(diagram: Diagram, name: str, within: Interval | None = None) -> StableRange:
@@ -70,9 +78,11 @@ def stable_range(diagram: Diagram, name: str, within: Interval | None = None) ->
 def find_range(diagram: Diagram, name: str, within: Interval | None = None) -> StableRange:
     if not isinstance(diagram, Diagram) or name not in (*diagram.parameters, "dt", "fs"):
         raise unknown("parameter", name, getattr(diagram, "parameters", ()))
-    span = None if within is None else tuple(float(exact(end, "`within`")) for end in within)
+    span = None if within is None else tuple(map(float, vector(within, "`within`")))
     if span is not None and (len(span) != 2 or span[0] >= span[1]):
-        raise FlowsimError("`within` is a pair, the lower end first.")
+        raise FlowsimError("`within` is a pair (low, high).")
+    netlist = diagram.netlist()
+    require_linear(netlist, (signal for loop in loops(netlist.graph) for signal in loop))
     try:
         intervals = _exact(diagram, name)
     except LimitError:
@@ -85,14 +95,16 @@ def find_range(diagram: Diagram, name: str, within: Interval | None = None) -> S
 
 
 def _exact(diagram: Diagram, name: str) -> list[Interval] | None:
-    if name not in diagram.parameters:
+    if name not in diagram.parameters or (
+        diagram.sample_time and LetteredScope(diagram.scope(), [name]).followed(diagram.sample_time)
+    ):
         return None
     netlist = diagram.netlist()
     groups = loops(netlist.graph)
     looped = {signal for loop in groups for signal in loop}
     groups += [[signal] for signal in netlist.nodes if signal not in looped]
     characteristic = []
-    for group in groups:
+    for group in (g for g in groups if g[0] in looped or g[0] not in netlist.nonlinear):
         equations = LetteredEquations(netlist, group, [name])
         if equations.scope.substituted and (group[0] in looped or Modes(netlist, group).parts):
             return None
@@ -118,7 +130,7 @@ def _searched(diagram: Diagram, name: str, span: tuple[float, ...] | None) -> St
         try:
             with warnings.catch_warnings(action="ignore", category=FlowsimWarning):
                 netlist = diagram.with_params(**{name: x}).netlist()
-            return Modes(netlist, list(netlist.nodes)).verdict.stability == "stable"
+            return Modes.of(netlist).verdict.stability == "stable"
         except FlowsimError:
             return None
 
@@ -131,6 +143,13 @@ def _searched(diagram: Diagram, name: str, span: tuple[float, ...] | None) -> St
     )
     points = np.unique(np.round(points) if counts else points)
     grid: list[float] = points[(low <= points) & (points <= high)].tolist()
+    for _ in range(0 if span else _WIDENINGS):
+        grid = (
+            [2 * grid[0]] * bool(is_stable(grid[0]))
+            + grid
+            + [2 * grid[-1]] * bool(is_stable(grid[-1]))
+        )
+    low, high, narrowest = grid[0], grid[-1], 1e-9 * (high - low)
     intervals = []
     for stable, run in groupby(range(len(grid)), lambda i: bool(is_stable(grid[i]))):
         first, *_, last = (inside := list(run))[:1] + inside
@@ -142,7 +161,7 @@ def _searched(diagram: Diagram, name: str, span: tuple[float, ...] | None) -> St
             )
             intervals.append((a, b))
     # A lone stable point, as where a block loses its order at 0, is no interval.
-    wide = [(a, b) for a, b in intervals if b - a > 1e-9 * (high - low)]
+    wide = [(a, b) for a, b in intervals if b - a > narrowest]
     return StableRange(name, wide, (low, high))
 
 

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from pathlib import Path
 
 import click
 
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.analyze import analyze as run_analysis
+from flowsim.analysis.equations import endpoints
+from flowsim.analysis.linearize import linear_view
 from flowsim.analysis.loop_gain import main_loop
-from flowsim.cli.shared import ends_options, json_option, model_command, report
+from flowsim.cli.shared import at_option, ends_options, json_option, model_command, report
 from flowsim.errors import FlowsimError, LimitError
 from flowsim.language.fragments import parse_number, parse_source
 from flowsim.model.diagram import Diagram
 from flowsim.views import details
 from flowsim.views.data import analysis_data
-from flowsim.views.text import analysis_text, unless_too_large
+from flowsim.views.layout import unless_too_large
+from flowsim.views.operating_points import point_data
+from flowsim.views.text import analysis_text
 
 _SHORT_FORMULA = 8
 _QUICK_LOOP = 128
@@ -29,6 +34,7 @@ def _numbers(option: str, given: Sequence[str]) -> list[float]:
 
 @model_command
 @ends_options
+@at_option
 @click.option("--symbolic", is_flag=True, help="Also give H(z) with the parameters as letters.")
 @click.option("--latex", is_flag=True, help="Also give H(z) as LaTeX.")
 @click.option(
@@ -63,6 +69,7 @@ def analyze(
     model: Path,
     start: str | None,
     end: str | None,
+    at: dict[str, Fraction],
     symbolic: bool,
     latex: bool,
     fractions: bool,
@@ -78,9 +85,10 @@ def analyze(
     as_json: bool,
 ) -> None:
     """Give H(z), what cancelled, the diagram's stability, and its responses and margins."""
+    diagram, point = linear_view(diagram, at, [endpoints(diagram.netlist(), start, end)])
     analysis = run_analysis(diagram, start, end, tol)
-    H, at = analysis.transfer, loop or main_loop(diagram.netlist())
-    if locus and at is None:
+    H, opened = analysis.transfer, loop or main_loop(diagram.netlist())
+    if locus and opened is None:
         raise FlowsimError("--locus needs a loop.", "Say where to open it with --loop SIGNAL.")
     short = H.ratio.a.degree() <= _SHORT_FORMULA
     quick = loop or analysis.order <= _QUICK_LOOP
@@ -106,24 +114,24 @@ def analyze(
                 diagram, analysis, parse_source(steady or "", "--steady", diagram)
             ),
         ),
-        "loop": (at and quick, lambda: details.loop(diagram, at or "", in_full=bool(loop))),
-        "root_locus": (locus, lambda: details.locus(diagram, at or "")),
+        "loop": (opened and quick, lambda: details.loop(diagram, opened or "", in_full=bool(loop))),
+        "root_locus": (locus, lambda: details.locus(diagram, opened or "")),
         "stable_range": (ranges, lambda: details.ranges(diagram, ranges)),
     }
     found: dict[str, details.Detail] = {}
-    notes = [f"For the margins of this long loop, add --loop {at}."] if at and not quick else []
+    notes = (
+        [f"For the margins of this long loop, add --loop {opened}."] if opened and not quick else []
+    )
     for key, (asked, detail) in wanted.items():
         if asked:
             with unless_too_large(f"the {key.replace('_', ' ')}", notes):
                 found[key] = detail()
+    data = {key: found[key].data if key in found else None for key in wanted}
+    texts = [detail.text for detail in found.values()]
     report(
         as_json,
-        lambda: analysis_data(
-            analysis, {key: found[key].data if key in found else None for key in wanted}, notes
-        ),
-        lambda: analysis_text(
-            analysis, model.stem, [detail.text for detail in found.values()], notes
-        ),
+        lambda: analysis_data(analysis, data | {"linearised": point_data(point)}, notes),
+        lambda: analysis_text(analysis, model.stem, texts, notes, point),
     )
 
 

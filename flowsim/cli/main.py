@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import click
 from rich.text import Text
 
 from flowsim.cli.analyze import analyze
-from flowsim.cli.shared import ends_options, json_option, model_command, report, show
+from flowsim.cli.shared import at_option, ends_options, json_option, model_command, report, show
 from flowsim.cli.simulate import simulate
 from flowsim.errors import FlowsimError, FlowsimWarning
 from flowsim.language import examples as shipped
@@ -19,7 +20,8 @@ from flowsim.model.diagram import Diagram
 from flowsim.studies import verify as verification
 from flowsim.version import __version__
 from flowsim.views.data import verification_data
-from flowsim.views.text import table, verification_text
+from flowsim.views.layout import table
+from flowsim.views.text import verification_text
 
 
 class _Commands(click.Group):
@@ -58,6 +60,7 @@ def main() -> None:
     "--claim", multiple=True, metavar="EXPRESSION", help="Your own H(z), such as 'z/(3z - 1)'."
 )
 @ends_options
+@at_option
 @json_option
 def verify(
     diagram: Diagram,
@@ -65,10 +68,11 @@ def verify(
     claim: tuple[str, ...],
     start: str | None,
     end: str | None,
+    at: dict[str, Fraction],
     as_json: bool,
 ) -> None:
     """Check that simulation, H(z) and your claims agree."""
-    result = verification.verify(diagram, list(claim), start, end)
+    result = verification.verify(diagram, list(claim), start, end, at)
     report(
         as_json, lambda: verification_data(result), lambda: verification_text(result, model.stem)
     )

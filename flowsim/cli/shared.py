@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import sys
 from collections.abc import Callable, Iterable
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,27 @@ import click
 from rich.console import Console
 from rich.text import Text
 
+from flowsim.algebra.scope import Scope
 from flowsim.errors import FlowsimError
 from flowsim.language.fragments import parse_number
 from flowsim.language.reader import load
 from flowsim.views.data import to_json
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+
+
+at_option = click.option(
+    "--at",
+    multiple=True,
+    metavar="INPUT=VALUE",
+    callback=lambda _, __, given: numbers("--at", given),
+    help="The input's value at the equilibrium of a model that is not linear.",
+)
+
+
+def numbers(option: str, given: Iterable[str]) -> dict[str, Fraction]:
+    pairs = assignments(option, given).items()
+    return {name: Scope().number(parse_number(text, f"{option} {name}")) for name, text in pairs}
 
 
 def ends_options(function: Callable[..., Any]) -> Callable[..., Any]:

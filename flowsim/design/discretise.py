@@ -35,7 +35,7 @@ def c2d(G: Any, dt: Any, method: str = "zoh", delay: Any = 0, **options: Any) ->
             raise FlowsimError(f'the method "{method}" takes no `{name}`.')
     if not (is_number(delay) and delay == 0):
         options["delay"] = delay
-    return methods[method](G, dt, **options)
+    return methods[method](G, dt=dt, **options)
 
 
 @parametric()

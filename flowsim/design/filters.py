@@ -35,8 +35,8 @@ def notch(*, f: Any = None, w: Any = None, r: Any = 0.95, dt: Any = None) -> Any
     symbolic = isinstance(w if f is None else f, Expression) or isinstance(r, Expression)
     if not symbolic:
         _edges(f, w, dt, counts=(1,), ends_allowed=True)
-        if not 0 <= exact(r, "r") < 1:
-            raise FlowsimError(f"r is {format_number(exact(r))}.", "It must be from 0 to below 1.")
+        if not -1 < exact(r, "r") < 1:
+            raise FlowsimError(f"r is {format_number(exact(r))}.", "Its size must be below 1.")
     elif (f is None) == (w is None):
         _edges(f, w, dt)
     c = Expression("named", (2 * cos(w if f is None else 2 * pi * f * dt),), "c")
@@ -107,6 +107,8 @@ def _iir(
     decibels = {name: float(exact(value, name)) for name, value in ripples.items()}
     if any(value <= 0 for value in decibels.values()):
         raise FlowsimError("ripple and attenuation are in dB, above zero.")
+    if decibels.get("rp", 0) >= decibels.get("rs", math.inf):
+        raise FlowsimError("the ripple `rp` must be less than the attenuation `rs`.")
     zeros, poles, gain = _designed(
         lambda signal: signal.iirfilter(
             size, edges.squeeze(), btype=band, ftype=family, output="zpk", **decibels

@@ -39,7 +39,7 @@ class Feeds:
             if name in self._open and self._open[name][0] is value:
                 streams[name] = self._open[name][1]
             elif isinstance(value, Source | Expression) or is_number(value):
-                with located(self.netlist.places.get(name), f"input `{name}`"):
+                with located(self.netlist.place(name), f"input `{name}`"):
                     streams[name] = self._stream(name, as_source(value))
             else:
                 arrays[name] = self._array(name, value)

@@ -10,7 +10,8 @@ import networkx as nx
 import numpy as np
 
 from flowsim import _kernels
-from flowsim.engine.operations import Combination, Lag, Operation, Taps, signal_of
+from flowsim.engine.memory import aligned
+from flowsim.engine.operations import Combination, Lag, Operation, Taps
 from flowsim.engine.parts import (
     STRIDE,
     Combined,
@@ -19,10 +20,11 @@ from flowsim.engine.parts import (
     Part,
     Run,
     Stepped,
-    aligned,
 )
 from flowsim.engine.striding import strided
+from flowsim.model.names import is_anonymous, owner
 from flowsim.model.netlist import loops, signal_graph
+from flowsim.model.primitives import Adapted, Applied
 
 _CHUNK = 512
 """Samples that each stage takes at once: a few wires of them fit in the first cache."""
@@ -73,11 +75,13 @@ class Plan:
     @cached_property
     def effort(self) -> int:
         """Roughly, the operations in a sample."""
-        taps = sum(len(part.taps) for part in self.parts if isinstance(part, Convolved))
+        total = 1
         for part in self.parts:
-            if isinstance(part, Stepped):
-                taps += sum(len(op.taps) for op in part.of_kind(Taps).values())
-        return 1 + sum(len(part.signals) for part in self.parts) + taps // 8
+            total += len(part.signals) + (
+                len(part.line.taps) // 8 if isinstance(part, Convolved) else 0
+            )
+            total += sum(map(_effort, part.operations.values())) if isinstance(part, Stepped) else 0
+        return total
 
     def start(self) -> _kernels.Runner:
         wiring, rows = self._wiring
@@ -90,13 +94,34 @@ class Plan:
         """Each method in use, with the signals that it works out."""
         found: dict[str, dict[str, None]] = {}
         for part in self.parts:
-            made = (signal_of(name) for name in part.signals if name not in part.reads)
+            made = (owner(name) for name in part.signals if name not in part.reads)
             found.setdefault(part.method, {}).update(dict.fromkeys(made))
         return [(method, list(signals)) for method, signals in found.items() if signals]
 
 
+def _effort(op: Operation) -> int:
+    if isinstance(op, Adapted):
+        return len(op.weights) ** 2 // 2 if op.rule == "rls" else len(op.weights) // 4
+    if isinstance(op, Applied):
+        return 1000 if op.function.name == "python" else 10
+    return len(op.taps) // 8 if isinstance(op, Taps) else 0
+
+
+def unwatched(ops: Mapping[str, Operation]) -> set[str]:
+    """What feeds only a branch of `where` may be NaN, as log(x) is in where(x > 0, log(x), 0)."""
+    found: set[str] = set()
+    watched: set[str] = set()
+    for name, op in reversed(list(ops.items())):
+        chooses = isinstance(op, Applied) and op.function.name == "where"
+        if not is_anonymous(name) or name in watched:
+            found.discard(name)
+        for i, source in enumerate(op.inputs):
+            (found if name in found or (chooses and i) else watched).add(source)
+    return found & ops.keys()
+
+
 def literal_plan(ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str]) -> Plan:
-    return Plan([Stepped(tuple(fed), tuple(kept), ops)], fed, kept, _CHUNK)
+    return Plan([Stepped(tuple(fed), tuple(kept), ops, unwatched(ops))], fed, kept, _CHUNK)
 
 
 def vectorised_plan(ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str]) -> Plan:
@@ -104,10 +129,10 @@ def vectorised_plan(ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequ
     looped = {name for loop in loops(_graph(ops, {})) for name in loop} if opened else set()
     opened = {name: lag for name, lag in opened.items() if name in looped}
     chunk = min([_CHUNK, *(lag.samples // STRIDE * STRIDE for lag in opened.values())])
-    parts: list[Part] = [Delayed((), (name,), name, lag.samples) for name, lag in opened.items()]
+    parts: list[Part] = [Delayed((), (name,), name, lag) for name, lag in opened.items()]
     needed = {*kept, *(lag.inputs[0] for lag in opened.values())}
     parts += _Grouping(ops, _graph(ops, opened), needed).parts({*fed, *opened})
-    parts += [Delayed(lag.inputs, (), name, lag.samples) for name, lag in opened.items()]
+    parts += [Delayed(lag.inputs, (), name, lag) for name, lag in opened.items()]
     return Plan(parts, fed, kept, chunk)
 
 
@@ -133,7 +158,7 @@ class _Group:
                 self.readers_outside[name] = readers
             op = ops[name]
             self.states += (
-                op.samples if isinstance(op, Lag) else np.inf if isinstance(op, Taps) else 0
+                op.samples if isinstance(op, Lag) else 0 if isinstance(op, Combination) else np.inf
             )
         for source in (source for name in unit for source in graph.pred[name]):
             if source not in self.members:
@@ -152,12 +177,13 @@ class _Group:
 
     def stepped(self) -> Stepped:
         ops = {name: self.grouping.ops[name] for name in self.members}
-        return Stepped(tuple(self.reads), tuple(self.readers_outside), ops)
+        return Stepped(tuple(self.reads), tuple(self.readers_outside), ops, self.grouping.unwatched)
 
 
 class _Grouping:
     def __init__(self, ops: Mapping[str, Operation], graph: nx.DiGraph, needed: set[str]) -> None:
         self.ops, self.graph, self.needed = ops, graph, needed
+        self.unwatched = unwatched(ops)
 
     def parts(self, given: set[str]) -> Iterator[Part]:
         """Join each run of units whose one matrix product is cheaper than the units apart."""
@@ -210,5 +236,7 @@ class _Grouping:
         if isinstance(op, Combination):
             return Combined(op.inputs, (name,), op.weights)
         if isinstance(op, Lag):
-            return Delayed(op.inputs, (name,), name, op.samples)
-        return Convolved(op.inputs, (name,), op.taps)
+            return Delayed(op.inputs, (name,), name, op)
+        if isinstance(op, Taps):
+            return Convolved(op.inputs, (name,), op)
+        return _Group(self).add(unit).stepped()

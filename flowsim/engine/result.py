@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
-from fractions import Fraction
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from flowsim.algebra.polynomial import Floats
-from flowsim.errors import UnknownNameError, listing, unknown
+from flowsim.algebra.systems import fir
+from flowsim.engine.learning import Snapshots
+from flowsim.errors import FlowsimError, UnknownNameError, listing, unknown
+from flowsim.model.blocks import System
+from flowsim.model.diagram import Diagram
+from flowsim.model.names import owner
+from flowsim.model.netlist import Netlist
 
 
 class Result(Mapping[str, Floats]):
@@ -19,11 +25,29 @@ class Result(Mapping[str, Floats]):
         signals: dict[str, Floats],
         start: int,
         n: int,
-        dt: Fraction | None,
-        others: Collection[str],
+        netlist: Netlist,
+        diagram: Diagram | None,
     ) -> None:
-        self._signals, self._dt, self._others = signals, dt, others
+        self._signals, self._dt, self._others = signals, netlist.scope.exact_dt, netlist.nodes
+        self._diagram = diagram
         self.start, self.n = start, n
+        self.weights: Mapping[str, Floats] = {}
+        """Each adaptive block's at the end, the newest sample's first."""
+        self.snapshots: Mapping[str, Snapshots] = {}
+
+    def frozen(self) -> Diagram:
+        """The diagram with each adaptive block replaced by the FIR filter that it has learned."""
+        assert self._diagram is not None
+        fixed = self._diagram.copy()
+        fixed.origin = None if self.weights else fixed.origin
+        for name, weights in self.weights.items():
+            if not np.isfinite(weights).all():
+                raise FlowsimError(f"`{owner(name)}` diverged, so it has no filter to freeze.")
+            placed = fixed.blocks[name]
+            fixed.blocks[name] = replace(
+                placed, block=System(fir(weights)), inputs=placed.inputs[:1]
+            )
+        return fixed
 
     @property
     def dt(self) -> float | None:

@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sized
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from flowsim import limits
-from flowsim.algebra.numbers import format_number, is_number, whole
+from flowsim import _kernels, limits
+from flowsim.algebra.numbers import exact, format_number, is_number, whole
 from flowsim.engine.feeds import Feeds, check_finite
-from flowsim.engine.operations import Operation, operations, signal_of
-from flowsim.engine.parts import aligned
-from flowsim.engine.plan import Plan, literal_plan, vectorised_plan
+from flowsim.engine.learning import Learning
+from flowsim.engine.lowering import operations
+from flowsim.engine.memory import aligned
+from flowsim.engine.operations import Operation
+from flowsim.engine.parts import Stepped
+from flowsim.engine.plan import Plan, literal_plan, unwatched, vectorised_plan
 from flowsim.engine.result import Result
 from flowsim.errors import FlowsimError, LimitError, unknown, warn
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.names import owner
 from flowsim.model.netlist import Netlist
-from flowsim.model.primitives import Filtered
+from flowsim.model.primitives import Adapted, Applied, Filtered, Past
 from flowsim.signals.sources import Stream
 
 ENGINES = {"auto": vectorised_plan, "literal": literal_plan}
@@ -40,15 +44,20 @@ def simulate(
     n: int | None = None,
     record: Iterable[str] | str | None = None,
     engine: str = "auto",
+    *,
+    start: Mapping[str, float] | None = None,
+    snapshots: int | None = None,
 ) -> Result:
-    """Run a diagram from rest.
+    """Run a diagram from its initial conditions, or from the equilibrium `start`.
 
     `inputs` is an array for the first input, or a mapping from names to arrays, numbers and
     sources. Other inputs take their default stimulus, or else zero. `n` is the number of samples;
     without it, that of the arrays or files, or enough to show the stimulus. `record` names the
-    signals to keep, in place of the outputs; "all" keeps every one.
+    signals to keep, in place of the outputs; "all" keeps every one. Adaptive weights are kept
+    every `snapshots` samples.
     """
-    return Simulator(diagram, engine, record)._advance(inputs, n, resumable=False)
+    simulator = Simulator(diagram, engine, record, start=start, snapshots=snapshots)
+    return simulator._advance(inputs, n, resumable=False)
 
 
 class Simulator:
@@ -59,10 +68,21 @@ class Simulator:
         diagram: Diagram | Netlist,
         engine: str = "auto",
         record: Iterable[str] | str | None = None,
+        *,
+        start: Mapping[str, float] | None = None,
+        snapshots: int | None = None,
     ) -> None:
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
-        self._netlist = diagram if isinstance(diagram, Netlist) else as_diagram(diagram).netlist()
+        self._diagram = None
+        if isinstance(diagram, Netlist):
+            self._netlist = diagram
+        else:
+            diagram = as_diagram(diagram)
+            self._netlist, self._diagram = diagram.netlist(), diagram.copy()
+        if start is not None:
+            self._netlist = resting_at(self._netlist, start)
+        self._every = None if snapshots is None else whole(snapshots, "`snapshots`", 1)
         self._feeds = Feeds(self._netlist)
         self.recorded = _recorded(self._netlist, record)
         self._kept = [name for name in self.recorded if name not in self._feeds.defaults]
@@ -70,18 +90,21 @@ class Simulator:
         self.reset()
 
     def reset(self) -> None:
-        """Go back to rest, at time zero."""
+        """Go back to the start."""
         self._runner = self._plan.start()
+        pairs = zip(self._plan.parts, self._runner.stages, strict=True)
+        self._stepped = [
+            (p, s) for p, s in pairs if isinstance(p, Stepped) and isinstance(s, _kernels.Literal)
+        ]
+        filters = (zip(p.program.adaptive, s.filters, strict=True) for p, s in self._stepped)
+        self._learning = Learning(self._netlist, {name: f for each in filters for name, f in each})
         self.overflow: tuple[str, int] | None = None
         """The first signal that overflowed, and the sample."""
 
     @property
     def plan(self) -> list[tuple[str, list[str]]]:
         """Each method that the engine chose, with the signals that it works out."""
-        return [
-            (method, list(dict.fromkeys(map(owner, signals))))
-            for method, signals in self._plan.describe()
-        ]
+        return self._plan.describe()
 
     def length(self, inputs: Any = None, n: int | None = None) -> int:
         """How many samples `process` would give for these arguments."""
@@ -103,8 +126,9 @@ class Simulator:
             check_finite(given)
         recorded = self._room(count)
         batch = max(min(_BATCH, _BATCH_EFFORT // self._plan.effort), 1)
-        for done in range(0, count, batch):
-            size = min(batch, count - done)
+        done, every = 0, self._every
+        while done < count:
+            size = min(batch, count - done, every - (start + done) % every if every else batch)
             arrays = []
             for name, stream in streams.items():
                 arrays.append(stream.read(start + done, size))
@@ -114,10 +138,23 @@ class Simulator:
             overflowed = self._runner.run(arrays, size)
             if self._runner.fed_nonfinite:
                 check_finite(given)
-            if overflowed and self.overflow is None:
-                self._report_overflow()
-        netlist = self._netlist
-        return Result(recorded, start, count, netlist.scope.exact_dt, netlist.nodes.keys())
+            done += size
+            self._look_back(start + done, overflowed)
+        result = Result(recorded, start, count, self._netlist, self._diagram)
+        if self._learning.filters:
+            result.weights, result.snapshots = self._learning.weights(), self._learning.snapshots()
+        return result
+
+    def _look_back(self, time: int, overflowed: bool) -> None:
+        for _, stage in self._stepped:
+            if stage.failure is not None:
+                raise stage.failure
+        if self._learning.filters:
+            self._learning.check(time)
+            if self._every and time % self._every == 0:
+                self._learning.take_snapshot(time)
+        if overflowed and self.overflow is None:
+            self._report_overflow()
 
     def _length(self, streams: Mapping[str, Stream], given: Mapping[str, Sized], n: Any) -> int:
         time, arrays = self._runner.time, {name: len(values) for name, values in given.items()}
@@ -133,7 +170,9 @@ class Simulator:
         else:
             nodes = self._netlist.nodes.values()
             memory = sum(node.ratio.order for node in nodes if isinstance(node, Filtered))
-            count = max(_SHORTEST_DEFAULT, 4 * memory, *(s.span for s in streams.values()))
+            taps = sum(len(node.weights) for node in nodes if isinstance(node, Adapted))
+            spans = (stream.span for stream in streams.values())
+            count = max(_SHORTEST_DEFAULT, 4 * memory, 200 * taps, *spans)
         for name, size in (arrays | files).items():
             if size < count:
                 raise FlowsimError(
@@ -154,19 +193,35 @@ class Simulator:
         )
 
     def _report_overflow(self) -> None:
-        found = []
+        found, ignored = [], unwatched(_OPERATIONS[self._netlist])
         for stage, part in zip(self._runner.stages, self._plan.parts, strict=True):
-            if stage.overflow_at >= 0:
-                name = part.signals[stage.overflow_signal]
-                found.append((stage.overflow_at + name.endswith("+"), owner(signal_of(name))))
-        sample, signal = min(found, key=lambda entry: entry[0])
-        self.overflow = signal, sample
-        dt = self._netlist.scope.exact_dt
-        time = "" if dt is None else f" (t = {format_number(sample * dt)} s)"
-        warn(
-            f"`{signal}` overflowed at sample {sample}{time}. The samples before it are kept, and "
-            "later ones may be inf or NaN. `analyze` shows any unstable mode."
+            if (
+                stage.overflow_at >= 0
+                and (name := part.signals[stage.overflow_signal]) not in ignored
+            ):
+                found.append((stage.overflow_at + name.endswith("+"), name))
+        if not found:
+            return
+        sample, name = min(found, key=lambda entry: entry[0])
+        self.overflow = owner(name), sample
+        netlist, dt = self._netlist, self._netlist.scope.exact_dt
+        when = f"at sample {sample}" + (
+            "" if dt is None else f" (t = {format_number(sample * dt)} s)"
         )
+        kept = "The samples before it are kept, and later ones may be inf or NaN."
+        if isinstance(netlist.nodes.get(name), Applied):
+            warn(f"{netlist.described(name)} overflowed or left its domain {when}. {kept}")
+        elif not self._learning.diverged:
+            warn(f"`{owner(name)}` overflowed {when}. {kept} `analyze` shows any unstable mode.")
+
+
+def resting_at(netlist: Netlist, values: Mapping[str, float]) -> Netlist:
+    """With each of these signals having held its value for all of the past."""
+    if not isinstance(values, Mapping):
+        raise FlowsimError("`start` maps signals to values.", "Use `fl.equilibrium(diagram, at)`.")
+    given = getattr(values, "everything", values)
+    past = {netlist.signal(n): Past({}, exact(v, f"the start of `{n}`")) for n, v in given.items()}
+    return replace(netlist, past={**netlist.past, **past})
 
 
 def _recorded(netlist: Netlist, record: Iterable[str] | str | None) -> tuple[str, ...]:

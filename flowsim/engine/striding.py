@@ -8,8 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from flowsim.algebra.polynomial import Floats
-from flowsim.engine.operations import Lag
-from flowsim.engine.parts import STRIDE, Stepped, Strided, aligned, row_width
+from flowsim.engine.memory import aligned
+from flowsim.engine.operations import Combination, Lag
+from flowsim.engine.parts import STRIDE, Stepped, Strided, row_width
 
 _WINDOWS = np.arange(STRIDE)[:, None] + np.arange(-3, 1)
 """Row d picks h[d - 3 .. d]. Indices below 0 wrap round to the padding."""
@@ -64,7 +65,7 @@ def _matrices(part: Stepped) -> tuple[np.ndarray, ...]:
     starts = np.cumsum([0, *(lag.samples for lag in lags.values())])
     rows |= {name: basis[start] for name, start in zip(lags, starts, strict=False)}
     zero = np.zeros(len(basis), dtype=np.longdouble)
-    for name, op in part.sums.items():
+    for name, op in part.of_kind(Combination).items():
         rows[name] = sum((w * rows[i] for i, w in zip(op.inputs, op.weights, strict=True)), zero)
     update = np.eye(states, len(basis), 1, dtype=np.longdouble)
     for lag, end in zip(lags.values(), starts[1:], strict=True):

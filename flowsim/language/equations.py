@@ -9,10 +9,12 @@ from flowsim.algebra.expression import Expression, lift
 from flowsim.algebra.spelling import spell
 from flowsim.algebra.transfer_function import z
 from flowsim.errors import FlowsimError, Place, located
+from flowsim.language.block_calls import called_block, called_subsystem
 from flowsim.language.syntax import Syntax
 from flowsim.language.values import Values, is_reference, is_source
-from flowsim.model.blocks import Block, Delay, Gain, Stimulus, Sum, System
-from flowsim.model.diagram import Placed
+from flowsim.model.blocks import Block, Delay, Gain, Placed, Stimulus, Sum, System
+from flowsim.model.nonlinear import Compare, Math, Product
+from flowsim.model.subsystems import Subsystem
 from flowsim.signals.sources import Constant
 
 Factor = tuple[Expression, int]
@@ -52,17 +54,24 @@ class Equation:
         self.lead = 0
         """The left side is y[n + lead], so everything on the right is delayed by that much."""
         self.blocks: dict[str, Placed] = {}
+        self.subsystems: list[tuple[Subsystem, Sequence[str], dict[str, str], Place]] = []
+        self.count = 0
 
-    def build(self, left: Syntax | None, right: Syntax) -> dict[str, Placed]:
+    def build(self, left: Syntax | None, right: Syntax, also: Sequence[str] = ()) -> None:
+        """`also` are the names of a subsystem's other outputs."""
         if left is not None and left.kind == "index":
             self.lead = self._whole_offset(left)
         elif left is not None and not is_reference(left):
             right = self._solved(left, right)
+        if right.kind == "call" and right.value in self.values.subsystems:
+            self._subsystem(right, [self.name, *also])
+            return
+        if also:
+            raise self.values.error(right, "only a subsystem has several outputs.")
         last = self._term(right)
         if last not in self.blocks:
             last = self._emit(Sum("+"), [last], self.values.place(right))
         self.blocks[self.name] = self.blocks.pop(last)
-        return self.blocks
 
     def _solved(self, left: Syntax, right: Syntax) -> Syntax:
         """`a0*y[n] + rest = right`, solved for the latest sample of y."""
@@ -88,15 +97,25 @@ class Equation:
         pairs = list(zip(leading.children, leading.value, strict=True))
         factors = [(total, 1), *((f, -s) for f, s in pairs if f is not index)]
         if (index, 1) not in pairs:
-            raise self._not_linear(leading)
+            raise self.values.error(leading, f"the left side cannot divide by `{self.name}`.")
         return _rejoined("product", factors, left)
 
     def _emit(
         self, block: Block, inputs: Sequence[str], place: Place, label: str | None = None
     ) -> str:
-        name = f"{self.name}.{len(self.blocks) + 1}"
+        name = self._fresh()
         self.blocks[name] = Placed(block, tuple(inputs), label, place)
         return name
+
+    def _fresh(self) -> str:
+        self.count += 1
+        return f"{self.name}.{self.count}"
+
+    def _subsystem(self, node: Syntax, outputs: Sequence[str]) -> str:
+        inner = self.values.subsystems[node.value]
+        subsystem, wired = called_subsystem(node, inner, self.values, self._term)
+        self.subsystems.append((subsystem, outputs, wired, self.values.place(node)))
+        return outputs[0]
 
     def _signal(self, node: Syntax) -> str:
         place = self.values.place(node)
@@ -111,16 +130,16 @@ class Equation:
             return self._sum(node)
         if node.kind == "product":
             return self._product(node)
+        if node.kind == "call" and node.value in self.values.subsystems:
+            return self._subsystem(node, [self._fresh()])
         if node.kind == "call":
-            self.values.check_function(node)
-        raise self._not_linear(node)
-
-    def _not_linear(self, node: Syntax) -> FlowsimError:
-        return self.values.error(
-            node,
-            f"`{self.values.quote(node)}` is not linear in its signals.",
-            "Signals can be added, and multiplied by constants and systems.",
-        )
+            return self._emit(*called_block(node, self.values, self._term), place)
+        if node.kind == "power" and node.children[1].value == "2":
+            return self._emit(Product(), [self._term(node.children[0])] * 2, place)
+        if node.kind in ("power", "compare"):
+            block = Math("power") if node.kind == "power" else Compare(node.value)
+            return self._emit(block, [self._term(child) for child in node.children], place)
+        raise self.values.error(node, "a list cannot hold signals.")
 
     def _offset(self, index: Syntax) -> list[Factor]:
         """The terms that are added to n."""
@@ -175,11 +194,20 @@ class Equation:
 
     def _product(self, node: Syntax) -> str:
         varying = [i for i, child in enumerate(node.children) if self.values.is_signal(child)]
-        if len(varying) > 1 or node.value[varying[0]] < 0:
-            raise self._not_linear(node)
-        at = varying[0]
-        outwards = [*range(at + 1, len(node.children)), *reversed(range(at))]
-        signal = self._signal(node.children[at])
+        first = varying[0]
+        outwards = [i for i in range(first + 1, len(node.children)) if i not in varying]
+        outwards += reversed(range(first))
+        signals = [self._signal(node.children[i]) for i in varying]
+        signal = signals[0]
+        if len(varying) > 1 or node.value[first] < 0:
+            if any(self.values.expression(node.children[i]).is_system for i in outwards):
+                raise self.values.error(
+                    node,
+                    "it is not clear which signal the system applies to.",
+                    "Use brackets, as in `H * (a * b)` or `(H * a) * b`.",
+                )
+            signs = "".join("*/"[node.value[i] < 0] for i in varying)
+            signal = self._emit(Product(signs), signals, self.values.place(node))
         factors = [(self.values.expression(node.children[i]), node.value[i]) for i in outwards]
         places = [self.values.place(node.children[i]) for i in outwards]
         return self._applied(factors, places, signal)

@@ -15,11 +15,15 @@ from flowsim.errors import FlowsimError, LimitError
 from flowsim.language.tokens import Text, statements
 
 _GRAMMAR = """
-statement: sum EQUALS sum                               -> equation
+statement: sum EQUALS value                             -> equation
+         | NAME (COMMA NAME)+ EQUALS value              -> several
          | (PARAM | INPUT | OUTPUT) declared (COMMA declared)* -> declaration
          | EXPECT sum EQUALS sum                        -> expectation
+         | ATTENUATION declared COMMA declared          -> declaration
+         | USE STRING NAME                              -> use
          | sum                                          -> lone
-declared: NAME (EQUALS sum)?
+declared: NAME (EQUALS value)?
+?value: sum | sum RELATION sum                          -> compare
 ?sum: product ((PLUS | MINUS) product)*
 ?product: signed ((TIMES | OVER | IMPLIED) signed)*
 ?signed: power | (PLUS | MINUS) signed
@@ -29,12 +33,13 @@ declared: NAME (EQUALS sum)?
      | NAME                                             -> name
      | NAME INDEX sum END_LIST                          -> index
      | NAME CALL (argument (COMMA argument)* COMMA?)? CLOSE -> call
-     | OPEN sum CLOSE                                   -> group
+     | OPEN value CLOSE                                 -> group
      | LIST (sum ((COMMA | SEMICOLON) sum)* (COMMA | SEMICOLON)?)? END_LIST -> items
-?argument: sum | NAME EQUALS sum                        -> keyword
-%declare NUMBER STRING NAME PARAM INPUT OUTPUT EXPECT PLUS MINUS TIMES OVER IMPLIED POWER
-%declare OPEN CALL CLOSE LIST INDEX END_LIST COMMA SEMICOLON EQUALS
+?argument: value | NAME EQUALS value                    -> keyword
+%declare NUMBER STRING NAME PARAM INPUT OUTPUT EXPECT ATTENUATION USE RELATION EQUALS
+%declare PLUS MINUS TIMES OVER IMPLIED POWER OPEN CALL CLOSE LIST INDEX END_LIST COMMA SEMICOLON
 """
+_RELATIONS = {"~=": "!=", "≠": "!=", "≤": "<=", "≥": ">="}
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +91,15 @@ class _Trees(Transformer[Token, Syntax]):
 
     def expectation(self, *parts: Any) -> Syntax:
         return _node("expect", parts)
+
+    def several(self, *parts: Any) -> Syntax:
+        return _node("several", parts, [str(name) for name in parts[:-1:2]])
+
+    def use(self, keyword: Token, path: Token, name: Token) -> Syntax:
+        return _node("use", (keyword, self.string(path), name), str(name))
+
+    def compare(self, *parts: Any) -> Syntax:
+        return _node("compare", parts, _RELATIONS.get(parts[1], str(parts[1])))
 
     def lone(self, *parts: Any) -> Syntax:
         return _node("lone", parts)
@@ -204,6 +218,7 @@ def _unexpected(token: Token, tokens: list[Token], source: Text) -> FlowsimError
     fixes = {
         "EQUALS": "A line holds one equation, with one `=`.",
         "NUMBER": "Write `*` to multiply by a number.",
+        "RELATION": "An equation has `=`, and a comparison has two sides.",
         "IMPLIED": "Separate names with commas.",
     }
     fix = fixes.get(token.type, "")

@@ -12,16 +12,16 @@ from lark import Token
 
 from flowsim import limits
 from flowsim.errors import FlowsimError, LimitError, Place
-from flowsim.model.names import SUPERSCRIPTS, WORD
+from flowsim.model.names import DOTTED, SUPERSCRIPTS
 
 _PATTERN = re.compile(
     rf"""(?P<SPACE>(?:[^\S\n]|[\u200b\ufeff])+|\#[^\n]*)
     |(?P<NEWLINE>\n)
     |(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+\u2212]?[0-9]+)?(?:j(?![\w\[]))?)
-    |(?P<NAME>π|{WORD}(?:\.{WORD})*)
+    |(?P<NAME>π|{DOTTED})
     |(?P<STRING>"[^"\n]*"|'[^'\n]*'|\u201c[^\u201d\n]*\u201d)
     |(?P<SUPERSCRIPT>[⁻⁺]?[{SUPERSCRIPTS}]+)
-    |(?P<MARK>\*\*|.)""",
+    |(?P<MARK>\*\*|[<>=!~]=|.)""",
     re.VERBOSE,
 )
 _MARKS = {
@@ -31,6 +31,7 @@ _MARKS = {
     **dict.fromkeys(("^", "**"), "POWER"),
     **dict.fromkeys("({", "OPEN"),
     **dict.fromkeys(")}", "CLOSE"),
+    **dict.fromkeys(("<", ">", "<=", ">=", "==", "!=", "~=", "≤", "≥", "≠"), "RELATION"),
     "+": "PLUS",
     "[": "LIST",
     "]": "END_LIST",
@@ -39,7 +40,7 @@ _MARKS = {
     "=": "EQUALS",
 }
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_KEYWORDS = ("param", "input", "output", "expect")
+KEYWORDS = ("param", "input", "output", "expect", "use", "attenuation")
 _ENDS_VALUE = ("NUMBER", "NAME", "STRING", "CLOSE", "END_LIST")
 _STARTS_VALUE = ("NUMBER", "NAME", "STRING", "OPEN", "LIST")
 _PLAIN_DIGITS = str.maketrans(f"⁻⁺\u2212{SUPERSCRIPTS}", "-+-0123456789")
@@ -127,7 +128,14 @@ def statements(source: Text, functions: Container[str]) -> Iterator[list[Token]]
 
 def _refined(raw: list[Token], source: Text, functions: Container[str]) -> list[Token]:
     """Mark keywords, calls and indices, and put in the commas and products that spaces imply."""
-    if raw[0] in _KEYWORDS and len(raw) > 1 and raw[1].type == "NAME":
+    if raw[0] == "use" and len(raw) > 1 and raw[1].type in ("NAME", "STRING"):
+        if [token.type for token in raw[1:]] != ["STRING", "NAME", "NAME"] or raw[2] != "as":
+            place = source.place(raw[0].start_pos)
+            raise FlowsimError(
+                "this is not how a file is used.", 'Write `use "pid.flow" as Pid`.', place
+            )
+        return [raw[0].update(type="USE"), raw[1], raw[3]]
+    if raw[0] in KEYWORDS and len(raw) > 1 and raw[1].type == "NAME":
         raw[0] = raw[0].update(type=raw[0].upper())
     tokens: list[Token] = []
     brackets: list[str] = []

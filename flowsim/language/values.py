@@ -19,7 +19,8 @@ from flowsim.algebra.transfer_function import z
 from flowsim.errors import FlowsimError, LimitError, Place, located, unknown
 from flowsim.language.syntax import Syntax
 from flowsim.language.tokens import Text
-from flowsim.language.vocabulary import DISCRETISERS, FUNCTIONS, SOURCES, SYSTEMS
+from flowsim.language.vocabulary import BLOCKS, DISCRETISERS, FUNCTIONS, SOURCES, SYSTEMS
+from flowsim.model.diagram import Diagram
 from flowsim.signals.columns import read_signal
 from flowsim.signals.sources import Constant, File, Source
 
@@ -38,6 +39,17 @@ def is_source(node: Syntax) -> bool:
     return node.kind == "call" and node.value in SOURCES
 
 
+def makes_a_signal(node: Syntax, subsystems: Collection[str]) -> bool:
+    """A comparison, block or subsystem does so whatever its arguments are."""
+    called = node.kind == "call" and node.value
+    return (
+        node.kind == "compare"
+        or called in BLOCKS
+        or called in subsystems
+        or called in ("where", "power")
+    )
+
+
 class Values:
     """Reads what is not a signal. `known` holds the model's parameters, constants and systems."""
 
@@ -52,6 +64,7 @@ class Values:
         self.folder = folder
         self.known = known
         self.signals = signals
+        self.subsystems: dict[str, Diagram] = {}
         self.paths: list[tuple[int, int, Path]] = []
         """Where the text names a file, and which."""
 
@@ -72,6 +85,10 @@ class Values:
         if node.kind == "index":
             self.refuse_indexed_value(node)
             raise self._misplaced_signal(node)
+        if makes_a_signal(node, self.subsystems):
+            raise self.error(
+                node, f"`{self.quote(node)}` is a signal, and a constant is needed here."
+            )
         if node.kind == "call":
             with located(place):
                 return replace(self._called(node, laplace), place=place)
@@ -116,7 +133,7 @@ class Values:
         with located(self.place(node)):
             if node.value == "file":
                 return File(*self._file(node))
-            args, kwargs = self._arguments(node, SOURCES[node.value])
+            args, kwargs = self.arguments(node, SOURCES[node.value])
             source: Source = SOURCES[node.value](*args, **kwargs)
             return source
 
@@ -137,7 +154,7 @@ class Values:
         stack = [node]
         while stack:
             part = stack.pop()
-            if part.kind == "index" or is_source(part):
+            if part.kind == "index" or is_source(part) or makes_a_signal(part, self.subsystems):
                 return True
             if is_reference(part) and part.value in self.signals:
                 return True
@@ -162,7 +179,7 @@ class Values:
                 return table[name]
         if name == "s":
             return s
-        if name in FUNCTIONS:
+        if name in FUNCTIONS or name in self.subsystems:
             raise self.error(node, f"`{name}` is a function.", f"Call it: `{name}(...)`.")
         fix = f"Define it, for example with `input {name}` or `param {name} = 1`."
         fix = fix if self.text.file.endswith((".flow", ">")) else "Give a finite number."
@@ -181,7 +198,7 @@ class Values:
             return lift(read_signal(*self._file(node)).values)
         if name in SYSTEMS:
             function = SYSTEMS[name]
-            args, kwargs = self._arguments(node, function)
+            args, kwargs = self.arguments(node, function)
             return systems.call(function, *args, **kwargs)
         if name in elementary.FUNCTIONS:
             if any(child.kind == "keyword" for child in node.children):
@@ -209,10 +226,10 @@ class Values:
                 f"To multiply, write `{name}*(...)`.{index}",
             )
         fix = "The manual lists the functions."
-        raise unknown("function", name, sorted(FUNCTIONS), self.place(node), fix)
+        raise unknown("function", name, [*FUNCTIONS, *self.subsystems], self.place(node), fix)
 
-    def _arguments(
-        self, node: Syntax, function: Callable[..., Any]
+    def arguments(
+        self, node: Syntax, function: Callable[..., Any], signals: tuple[str, ...] = ()
     ) -> tuple[list[Expression], dict[str, Expression]]:
         signature = inspect.signature(function)
         args: list[Expression] = []
@@ -238,7 +255,9 @@ class Values:
                 kwargs["dt"] = DT
             signature.bind(*args, **kwargs)
         except TypeError as error:
-            raise FlowsimError(f"`{node.value}`: {error}.", _usage(node.value, signature)) from None
+            raise FlowsimError(
+                f"`{node.value}`: {error}.", systems.usage(node.value, signature, signals)
+            ) from None
         return args, kwargs
 
     def _file(self, node: Syntax) -> tuple[Path, str | int | None]:
@@ -254,15 +273,6 @@ class Values:
         if kinds[1:] == ["number"]:
             return path, whole(self.expression(given[1]).value, "the column")
         return path, given[1].value if given[1:] else None
-
-
-def _usage(name: str, signature: inspect.Signature) -> str:
-    words = [
-        f"{p.name}=..." if p.kind is p.KEYWORD_ONLY or p.default is not p.empty else p.name
-        for p in signature.parameters.values()
-        if p.name != "dt"
-    ]
-    return f"Write `{name}({', '.join(words)})`."
 
 
 def _number(text: str, place: Place) -> Expression:

@@ -7,6 +7,7 @@ from typing import Any
 
 from flowsim.algebra import elementary, systems
 from flowsim.design import controllers, discretise, filters, inverses
+from flowsim.model import adaptive, blocks, nonlinear
 from flowsim.signals import sources, waveforms
 
 
@@ -51,4 +52,18 @@ SOURCES = _by_name(
     sources.File,
 )
 
-FUNCTIONS = frozenset({*SYSTEMS, *SOURCES, *elementary.FUNCTIONS})
+BLOCKS: dict[str, Callable[..., Any]] = {
+    block.word: block
+    for block in (
+        *(nonlinear.Clip, nonlinear.Deadzone, nonlinear.Lookup, nonlinear.RateLimit),
+        *(nonlinear.Relay, nonlinear.Quantize),
+        *(adaptive.LMS, adaptive.NLMS, adaptive.RLS, adaptive.FxLMS),
+    )
+} | {"delay": blocks.Delay}
+
+SIGNAL_ARGUMENTS = {
+    name: ("x", "e") if name.endswith(("lms", "rls")) else ("x",) for name in BLOCKS
+}
+"""A block's signals come first, and its constants after them."""
+
+FUNCTIONS = frozenset({*SYSTEMS, *SOURCES, *BLOCKS, *nonlinear.MATHS, *elementary.FUNCTIONS})

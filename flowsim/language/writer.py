@@ -12,9 +12,9 @@ import networkx as nx
 from flowsim.algebra.expression import Expression, held, nodes
 from flowsim.algebra.spelling import quoted, spell
 from flowsim.errors import FlowsimError
-from flowsim.model.blocks import Stimulus, System
+from flowsim.model.blocks import Placed, Stimulus, System
 from flowsim.model.composition import as_diagram
-from flowsim.model.diagram import Diagram, Placed
+from flowsim.model.diagram import Diagram
 from flowsim.model.names import unused
 from flowsim.signals.sources import File, Source
 from flowsim.signals.whole_file import whole_file
@@ -100,7 +100,8 @@ class _Writer:
         if diagram.sample_time is not before.sample_time and not stated:
             settings.append(_rate(diagram))
         for name, value in diagram.parameters.items():
-            if name not in before.parameters:
+            stated = diagram.origin is not None and name in diagram.origin.settings
+            if value is not before.parameters.get(name) and not stated:
                 settings.append(f"param {name} = {self._spelled(value)}")
         for name, source in diagram.defaults.items():
             if name not in before.defaults:
@@ -112,6 +113,13 @@ class _Writer:
             for name, placed in diagram.blocks.items()
             if name not in before.blocks
         ]
+        equations += [
+            f"{name}[-{lag}] = {self._spelled(value)}"
+            for (name, lag), value in diagram.initials.items()
+            if (name, lag) not in before.initials
+        ]
+        if diagram.attenuation and diagram.attenuation != before.attenuation:
+            settings.append(f"attenuation {', '.join(diagram.attenuation)}")
         claims = [
             f"expect {e.output}/{e.input} = {self._spelled(e.claim)}"
             for e in diagram.expectations[len(before.expectations) :]

@@ -16,25 +16,40 @@ from flowsim.algebra.spelling import ATOM, PRODUCT, spell
 from flowsim.algebra.state_space import StateSpace
 from flowsim.algebra.systems import as_system
 from flowsim.algebra.transfer_function import z
-from flowsim.errors import FlowsimError
-from flowsim.model.primitives import Driven, Filtered, Primitive, Weighted
+from flowsim.errors import FlowsimError, Place
+from flowsim.model.circuit import Circuit
+from flowsim.model.primitives import Driven, Filtered, Past, Primitive, Weighted
 from flowsim.signals.sources import Names, Source
 
 
 @dataclass(frozen=True)
 class Block(ABC):
     @property
+    def kind(self) -> str:
+        return type(self).__name__.lower()
+
+    @property
     def input_count(self) -> int | None:
         """None for any number but zero."""
         return 1
 
     @abstractmethod
-    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
-        """The block at these parameter values."""
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        """The block at these parameter values. Inner primitives go into the circuit."""
 
     @abstractmethod
     def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
         """The right-hand side of its equation in the model language."""
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A block in a diagram. `label` is its system's name in the model's text."""
+
+    block: Block
+    inputs: tuple[str, ...]
+    label: str | None = None
+    place: Place | None = None
 
 
 @dataclass(frozen=True)
@@ -46,8 +61,8 @@ class Gain(Block):
     def __post_init__(self) -> None:
         vars(self)["gain"] = scalar(self.gain, "the gain")
 
-    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
-        return Weighted(inputs, (scope.number(self.gain, "the gain"),), (self.gain,))
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        return Weighted(inputs, (circuit.number(self.gain, "the gain"),), (self.gain,))
 
     def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
         return f"{spell(self.gain, PRODUCT, names)} * {inputs[0]}"
@@ -55,29 +70,40 @@ class Gain(Block):
 
 @dataclass(frozen=True)
 class Delay(Block):
-    """y[n] = x[n - samples]"""
+    """y[n] = x[n - samples]. Until then y is `initial`, or else what the past of x is set to."""
 
     samples: Any = 1
+    initial: Any = None
 
     def __post_init__(self) -> None:
         vars(self)["samples"] = samples = scalar(self.samples, "the delay")
+        if self.initial is not None:
+            vars(self)["initial"] = scalar(self.initial, "the initial value")
         if not samples.is_open:
-            self.lower(("x",), Scope())
+            self._ratio(Scope())
 
-    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
+    def _ratio(self, scope: Scope) -> Ratio:
         samples = scope.number(self.samples, "the delay")
         if samples < 0:
             raise FlowsimError(
                 f"a delay of {samples} samples is non-causal: it needs input from the future.",
                 "A delay must be 0 or more.",
             )
-        ratio = Ratio.of(ONE, delay=whole(samples, "the delay in samples"))
-        return Filtered(
-            (inputs[0],), ratio, written=z**-self.samples if self.samples.is_open else None
-        )
+        return Ratio.of(ONE, delay=whole(samples, "the delay in samples"))
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        (x,) = inputs
+        if self.initial is not None:
+            x = circuit.signal(Weighted(inputs, (Fraction(1),)))
+            circuit.past[x] = Past({}, circuit.number(self.initial, "the initial value"))
+        written = z**-self.samples if self.samples.is_open else None
+        return Filtered((x,), self._ratio(circuit.scope), written=written)
 
     def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
-        return f"z^-{spell(self.samples, ATOM, names)} * {inputs[0]}"
+        if self.initial is None:
+            return f"z^-{spell(self.samples, ATOM, names)} * {inputs[0]}"
+        samples, initial = (spell(value, names=names) for value in (self.samples, self.initial))
+        return f"delay({inputs[0]}, {samples}, initial={initial})"
 
 
 @dataclass(frozen=True)
@@ -95,7 +121,7 @@ class Sum(Block):
     def input_count(self) -> int | None:
         return None if self.signs is None else len(self.signs)
 
-    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
         signs = self.signs or "+" * len(inputs)
         return Weighted(inputs, tuple(Fraction(1 if sign == "+" else -1) for sign in signs))
 
@@ -114,8 +140,8 @@ class System(Block):
     def __post_init__(self) -> None:
         vars(self)["system"] = lift(as_system(self.system, "a block"))
 
-    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
-        value = scope.system(self.system)
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        value = circuit.scope.system(self.system)
         if isinstance(value, StateSpace):
             return Filtered((inputs[0],), value.unreduced, value, self.system)
         if value.delay < 0:
@@ -141,7 +167,7 @@ class Stimulus(Block):
     def input_count(self) -> int | None:
         return 0
 
-    def lower(self, inputs: tuple[str, ...], scope: Scope) -> Primitive:
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
         return Driven(self.source)
 
     def text(self, inputs: tuple[str, ...], names: Names = None) -> str:

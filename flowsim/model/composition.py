@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from flowsim.algebra.expression import Expression, parameter, substituted, with_held
-from flowsim.algebra.numbers import common_dt, is_number
+from flowsim.algebra.numbers import is_number
 from flowsim.errors import FlowsimError
 from flowsim.model.blocks import Sum
 from flowsim.model.diagram import Diagram
 from flowsim.model.names import unused
+from flowsim.model.subsystems import copy_blocks
 
 _WIRE = Sum("+")
 
@@ -92,13 +92,6 @@ class _Assembly:
             raise FlowsimError("a diagram needs an input and an output to be joined to others.")
         inner.check_wiring()
         renamed = self._parameters(inner)
-
-        def moved(expression: Expression) -> Expression:
-            return substituted(expression, renamed)
-
-        if inner.sample_time is not None:
-            common_dt(self.diagram.dt, inner.dt)
-            self.diagram.sample_time = self.diagram.sample_time or moved(inner.sample_time)
         blocks, output = dict(inner.blocks), inner.outputs[0]
         # The wire that ends an earlier composition would only pile up.
         if (
@@ -112,11 +105,10 @@ class _Assembly:
         for old in (*inner.inputs[1:], *blocks):
             names[old] = self.reserve(old if inner is part else name)
         for old in inner.inputs[1:]:
-            self.diagram.input(names[old], with_held(inner.defaults[old], moved))
-        for old, placed in blocks.items():
-            wires = tuple(names[wire] for wire in placed.inputs)
-            block = with_held(placed.block, moved) if renamed else placed.block
-            self.diagram.place(names[old], replace(placed, block=block, inputs=wires))
+            self.diagram.input(
+                names[old], with_held(inner.defaults[old], lambda e: substituted(e, renamed))
+            )
+        copy_blocks(inner, blocks, self.diagram, names, renamed)
         return names[output]
 
     def _parameters(self, inner: Diagram) -> dict[str, Expression]:

@@ -3,32 +3,25 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
 
+from flowsim import limits
 from flowsim.algebra.expression import Expression, held, lift, nodes, parameter, scalar
-from flowsim.algebra.numbers import common_dt, exact, sample_time, to_float
+from flowsim.algebra.numbers import common_dt, exact, sample_time, to_float, whole
 from flowsim.algebra.scope import Scope
 from flowsim.algebra.systems import as_system
-from flowsim.errors import FlowsimError, Place, listing, located, unknown
-from flowsim.model.blocks import Block, Stimulus, as_block
+from flowsim.errors import FlowsimError, LimitError, Place, listing, located, unknown
+from flowsim.model.blocks import Placed, Stimulus, as_block
+from flowsim.model.circuit import Circuit
+from flowsim.model.flattening import netlist_of
 from flowsim.model.names import check_name, is_anonymous, unused
 from flowsim.model.netlist import Netlist, signal_graph
-from flowsim.model.primitives import Driven, Primitive
+from flowsim.model.subsystems import Subsystem
 from flowsim.signals.sources import Source, as_source
-
-
-@dataclass(frozen=True)
-class Placed:
-    """A block in a diagram. `label` is its system's name in the model's text."""
-
-    block: Block
-    inputs: tuple[str, ...]
-    label: str | None = None
-    place: Place | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +56,10 @@ class Diagram:
         self.blocks: dict[str, Placed] = {}
         self.outputs: tuple[str, ...] = ()
         self.expectations: tuple[Expectation, ...] = ()
+        self.initials: dict[tuple[str, int], Expression] = {}
+        """The value of each signal that is set at n = -k, by its name and k."""
+        self.attenuation: tuple[str, str] | None = None
+        """For a canceller, the signals before and after."""
         self.origin: Any = None
         """The text that the diagram was read from, which `save` keeps."""
         self._netlist: Netlist | None = None
@@ -91,6 +88,15 @@ class Diagram:
         return {name: to_float(scope.number(value)) for name, value in self.parameters.items()}
 
     @property
+    def free_parameters(self) -> list[str]:
+        """Those that follow no other."""
+        return [name for name, value in self.parameters.items() if not value.parameters]
+
+    @property
+    def is_linear(self) -> bool:
+        return not self.netlist().nonlinear
+
+    @property
     def graph(self) -> nx.DiGraph:
         """A node for each signal, with its `block`, and an edge to each signal made from it."""
         wiring = dict.fromkeys(self.defaults, ()) | {n: p.inputs for n, p in self.blocks.items()}
@@ -103,7 +109,7 @@ class Diagram:
         """Declare a parameter. What it gives can stand for a number in any block or source."""
         self._claim(check_name(name))
         default = scalar(value, f"the parameter `{name}`")
-        self._adopt([default])
+        self.adopt([default])
         self.parameters[name] = default
         return parameter(name, default)
 
@@ -111,40 +117,60 @@ class Diagram:
         """Declare an input, with the source or number that drives it when nothing else does."""
         self._claim(check_name(name))
         source = None if default is None else as_source(default)
-        self._adopt(held(source))
+        self.adopt(held(source))
         self.defaults[name] = source
 
-    def add(self, name: str, block: Any, *inputs: Any) -> None:
-        """Make the signal `name` with a block, system, gain or source.
+    def add(self, name: str | Sequence[str], block: Any, *inputs: Any) -> None:
+        """Make the signal `name` with a block, system, gain, source or diagram.
 
-        Each input is a signal's name, or a number or source, which is zero in H(z).
+        Each input is a signal's name, or a number or source, which is zero in H(z). A diagram with
+        several outputs may be given a name for each.
         """
-        with located(None, f"block `{name}`"):
-            self._claim(check_name(name))
-            made = as_block(block)
-            sources = {i: as_source(x) for i, x in enumerate(inputs) if not isinstance(x, str)}
+        names = list(name) if isinstance(name, tuple | list) and name else [name]
+        block = Subsystem(block) if isinstance(block, Diagram) else block
+        with located(None, f"block `{names[0]}`"):
+            first, *_ = checked = [check_name(each) for each in names]
             extra: dict[str, Placed] = {}
             wires = list(inputs)
-            for i, source in sources.items():
-                wires[i] = unused(f"{name}_{i + 1}", {*self.names(), *extra})
-                extra[wires[i]] = Placed(Stimulus(source), ())
-            self.place(name, Placed(made, tuple(wires)))
+            for i, given in enumerate(inputs):
+                if not isinstance(given, str):
+                    wires[i] = unused(f"{first}_{i + 1}", {*self.names(), *extra})
+                    extra[wires[i]] = Placed(Stimulus(as_source(given)), ())
+            if isinstance(block, Subsystem):
+                grown = self.copy()
+                block.embed(grown, checked, block.connections(wires, {}))
+                vars(self).update(vars(grown))
+            elif len(checked) > 1:
+                raise FlowsimError("only a subsystem has several outputs.")
+            else:
+                self.place(first, Placed(as_block(block), tuple(wires)))
             for wire, placed in extra.items():
                 self.place(wire, placed)
+
+    def initial(self, name: str, value: Any, lag: int = 1) -> None:
+        """Set name[-lag], for each delay that reads the signal and the H(z) block that makes it."""
+        key = name, whole(lag, "the lag", 1)
+        if key in self.initials:
+            raise FlowsimError(f"`{name}[-{lag}]` is given twice.")
+        self.initials[key] = scalar(value, f"`{name}[-{lag}]`")
+        self.adopt([self.initials[key]])
+        self._netlist = None
 
     def place(self, name: str, placed: Placed) -> None:
         """`add`, for a block that is already wired."""
         self._claim(name)
+        if len(self.blocks) >= limits.BLOCKS:
+            raise LimitError(f"the diagram has more than {limits.BLOCKS:,} blocks.")
         wanted, given = placed.block.input_count, len(placed.inputs)
         if given != wanted and (wanted is not None or not given):
             raise FlowsimError(
-                f"it takes {'1 or more' if wanted is None else wanted} input(s), and has {given}.",
-                "Name them after the block; join several signals with a Sum.",
+                f"`{placed.block.kind}` takes {'1 or more' if wanted is None else wanted} "
+                f"input(s), and has {given}."
             )
         expressions = held(placed.block)
         if placed.place is None and not any(e.is_open for e in expressions):
-            placed.block.lower(placed.inputs, Scope())
-        self._adopt(expressions)
+            placed.block.lower(placed.inputs, Circuit(Scope()))
+        self.adopt(expressions)
         self.blocks[name] = placed
 
     def output(self, *names: str) -> None:
@@ -158,7 +184,7 @@ class Diagram:
     def expect(self, output: str, input: str, claim: Any, place: Place | None = None) -> None:
         """State what output/input should be, for `verify` to check."""
         expression = lift(as_system(claim, "a claim"))
-        self._adopt([expression])
+        self.adopt([expression])
         self.expectations += (Expectation(output, input, expression, place),)
 
     def with_params(self, /, **values: Any) -> Diagram:
@@ -177,7 +203,7 @@ class Diagram:
 
     def copy(self) -> Diagram:
         duplicate = copy.copy(self)
-        for name in ("parameters", "definitions", "defaults", "blocks"):
+        for name in ("parameters", "definitions", "defaults", "blocks", "initials"):
             setattr(duplicate, name, dict(getattr(self, name)))
         return duplicate
 
@@ -198,23 +224,14 @@ class Diagram:
     def netlist(self) -> Netlist:
         """The diagram checked, and lowered to primitives at its present parameter values."""
         if self._netlist is None:
-            self.check_wiring()
-            scope = self.scope()
-            made: dict[str, Primitive] = {n: Driven(s) for n, s in self.defaults.items()}
-            for name, placed in self.blocks.items():
-                with located(placed.place, f"block `{name}`"):
-                    made[name] = placed.block.lower(placed.inputs, scope)
-            labels = {name: p.label for name, p in self.blocks.items() if p.label}
-            places = {name: p.place for name, p in self.blocks.items() if p.place}
-            netlist = Netlist(made, self.inputs, self.outputs, scope, labels, places)
-            netlist.check_loops()
-            self._netlist = netlist
+            self._netlist = netlist_of(self)
         return self._netlist
 
     def check_wiring(self) -> None:
         wanted = [(n, f"block `{b}`", p.place) for b, p in self.blocks.items() for n in p.inputs]
         wanted += [(name, "the outputs", None) for name in self.outputs]
         wanted += [(e.output, "expect", e.place) for e in self.expectations]
+        wanted += [(name, "the attenuation", None) for name in self.attenuation or ()]
         for name, subject, place in wanted:
             if name not in self.blocks and name not in self.defaults:
                 with located(place, subject):
@@ -240,7 +257,7 @@ class Diagram:
             self.sample_time = _closed(dt, "the sample time")
             sample_time(dt if isinstance(dt, bool) else Scope().number(self.sample_time))
 
-    def _adopt(self, expressions: Iterable[Expression]) -> None:
+    def adopt(self, expressions: Iterable[Expression]) -> None:
         """Take on the parameters and the sample time that a newcomer brings."""
         for expression in expressions:
             if expression.dt is not None:

@@ -11,10 +11,12 @@ from flowsim.errors import FlowsimError
 RESERVED = ("z", "dt", "fs", "pi")
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 WORD = rf"[^\W\d{SUPERSCRIPTS}π][^\W{SUPERSCRIPTS}π]*"
+DOTTED = rf"{WORD}(?:\.(?:{WORD}|[0-9]+))*"
+"""`u.integral` is the signal `integral` of the subsystem whose output is `u`."""
 
 
 def check_name(name: object) -> str:
-    if not isinstance(name, str) or not re.fullmatch(WORD, name):
+    if not isinstance(name, str) or not re.fullmatch(DOTTED, name):
         raise FlowsimError(
             f"{name!r} cannot be a name.", "Use letters, digits and _, and start with a letter."
         )
@@ -35,10 +37,18 @@ def unused(name: str, taken: Container[str]) -> str:
 
 
 def is_anonymous(name: str) -> bool:
-    """`y.1`, `y.2`, ... are the signals inside the equation of `y`."""
-    return name.rpartition(".")[2].isdecimal()
+    """`y.1`, `y.2`, ... are blocks in the equation of `y`, and `y:...` a block's insides."""
+    return ":" in name or name.rpartition(".")[2].isdecimal()
+
+
+def block_of(name: str) -> str:
+    """The output of the block that `name` is part of."""
+    return name.partition(":")[0]
 
 
 def owner(name: str) -> str:
     """The signal in whose equation `name` lies."""
-    return name.rpartition(".")[0] if is_anonymous(name) else name
+    name = block_of(name)
+    while is_anonymous(name):
+        name = name.rpartition(".")[0]
+    return name

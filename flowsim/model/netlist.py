@@ -12,8 +12,8 @@ import networkx as nx
 from flowsim.algebra.linear_equations import solve
 from flowsim.algebra.scope import Scope
 from flowsim.errors import FlowsimError, Place, unknown
-from flowsim.model.names import is_anonymous, owner
-from flowsim.model.primitives import Primitive
+from flowsim.model.names import block_of, is_anonymous, owner
+from flowsim.model.primitives import Nonlinear, Past, Primitive
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,19 @@ class Netlist:
     scope: Scope
     labels: Mapping[str, str] = field(default_factory=dict)
     places: Mapping[str, Place] = field(default_factory=dict)
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    past: Mapping[str, Past] = field(default_factory=dict)
+
+    @cached_property
+    def nonlinear(self) -> dict[str, Nonlinear]:
+        return {name: node for name, node in self.nodes.items() if isinstance(node, Nonlinear)}
+
+    def described(self, name: str) -> str:
+        """`force` (clip)"""
+        return f"`{self.label(name)}` ({self.kinds.get(block_of(name), 'input')})"
+
+    def place(self, name: str) -> Place | None:
+        return self.places.get(block_of(name))
 
     @cached_property
     def graph(self) -> nx.DiGraph:
@@ -44,7 +57,7 @@ class Netlist:
 
     def label(self, name: str) -> str:
         """What to call the block that makes a signal: its system's name, or else the signal's."""
-        return self.labels.get(name, owner(name))
+        return self.labels.get(block_of(name), owner(name))
 
     def upstream(self, names: Iterable[str]) -> set[str]:
         """These signals and all that they depend on."""
@@ -64,27 +77,37 @@ class Netlist:
         return instant_loops({name: node.feedthrough for name, node in self.nodes.items()})
 
     def check_loops(self) -> None:
-        """Raise if a loop without delay has no unique solution."""
+        """Raise if a loop without delay is not linear, or has no unique solution."""
         for loop in self.instant_loops:
-            if solve(loop) is None:
-                raise self._singular(loop)
+            curved = next((name for name in loop if name in self.nonlinear), None)
+            if curved is None and solve(loop) is not None:
+                continue
+            first = curved or min(loop, key=is_anonymous)
+            cycle = _cycle(loop, first)
+            shown = cycle if len(cycle) < 12 else [*cycle[:5], "...", *cycle[-5:]]
+            words = f"the loop {' -> '.join([*shown, cycle[0]])} has no delay"
+            fix = f"a delay in the loop, for example `z^-1 * {cycle[-1]}`."
+            if curved is not None:
+                message = f"{words}, and {self.described(curved)} is not linear."
+                raise FlowsimError(message, f"Put {fix}", self.place(first))
+            others = sorted({owner(name) for name in loop} - set(cycle))
+            also = f", with the loops through {', '.join(others[:5])}," if others else ""
+            raise FlowsimError(
+                f"{words} and is singular: its gain{also} is exactly 1, so its signals have no "
+                "unique value.",
+                f"Change a gain, or put {fix}",
+                self.place(first),
+            )
 
-    def _singular(self, loop: Mapping[str, Mapping[str, Fraction]]) -> FlowsimError:
-        graph = signal_graph(
-            {name: [t for t in terms if t in loop] for name, terms in loop.items()}
-        )
-        first = min(loop, key=lambda name: (is_anonymous(name), list(self.nodes).index(name)))
-        back = min((nx.shortest_path(graph, first, t) for t in graph.pred[first]), key=len)
-        cycle = [name for name in back if not is_anonymous(name)] or back
-        others = [name for name in loop if name not in back and not is_anonymous(name)]
-        shown = cycle if len(cycle) < 12 else [*cycle[:5], "...", *cycle[-5:]]
-        also = f" (with the loops through {', '.join(others[:5])})" if others else ""
-        return FlowsimError(
-            f"the loop {' -> '.join([*shown, cycle[0]])}{also} has no delay and is singular: "
-            "its gain is exactly 1, so its signals have no unique value.",
-            f"Change a gain, or put a delay in the loop, for example `z^-1 * {cycle[-1]}`.",
-            self.places.get(first),
-        )
+
+def _cycle(loop: Mapping[str, Mapping[str, Fraction]], first: str) -> list[str]:
+    """The named signals of a shortest cycle through `first`."""
+    graph = signal_graph(
+        {name: [t for t, w in row.items() if w and t in loop] for name, row in loop.items()}
+    )
+    paths = nx.shortest_path(graph, first)
+    back = min((paths[last] for last in graph.pred[first]), key=len)
+    return list(dict.fromkeys(map(owner, back)))
 
 
 def signal_graph(inputs: Mapping[str, Iterable[str]]) -> nx.DiGraph:

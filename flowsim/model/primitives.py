@@ -1,17 +1,19 @@
 """What blocks come down to once their parameters have values.
 
-Analysis and the engine know these three, and no block.
+Analysis and the engine know these five, and no block.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from flowsim.algebra.expression import Expression
 from flowsim.algebra.polynomial import ONE
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.state_space import StateSpace
+from flowsim.model.functions import Function
 from flowsim.signals.sources import Source
 
 
@@ -76,7 +78,56 @@ class Driven:
         return {}
 
 
-Primitive = Weighted | Filtered | Driven
+@dataclass(frozen=True, eq=False)
+class Applied:
+    """y[n] = function(inputs[0][n], ...)"""
+
+    inputs: tuple[str, ...]
+    function: Function
+
+    @property
+    def feedthrough(self) -> dict[str, Fraction]:
+        return dict.fromkeys(self.inputs, Fraction(1))
+
+
+@dataclass(frozen=True, eq=False)
+class Adapted:
+    """An FIR filter of inputs[0], whose weights follow the error inputs[1] along inputs[2].
+
+    `rule` is "lms", "nlms" or "rls". For the last, `step` is the first value of P's diagonal.
+    """
+
+    inputs: tuple[str, ...]
+    rule: str
+    weights: tuple[float, ...]
+    step: float
+    leak: float
+    forgetting: float = 1.0
+
+    @property
+    def feedthrough(self) -> dict[str, Fraction]:
+        return dict.fromkeys(self.inputs[::2], Fraction(1))
+
+
+Primitive = Weighted | Filtered | Driven | Applied | Adapted
+Nonlinear = Applied | Adapted
+
+
+@dataclass(frozen=True)
+class Past:
+    """A signal before the run starts: `given[k]` at n = -k, and `rest` at every other time."""
+
+    given: Mapping[int, Fraction] = field(default_factory=dict)
+    rest: Fraction = Fraction(0)
+
+    def __bool__(self) -> bool:
+        return bool(self.rest or any(self.given.values()))
+
+    def __getitem__(self, lag: int) -> Fraction:
+        return self.given.get(lag, self.rest)
+
+    def delayed(self, samples: int) -> Past:
+        return Past({k - samples: v for k, v in self.given.items() if k > samples}, self.rest)
 
 
 def _sparse(inputs: tuple[str, ...], weights: tuple[Fraction, ...]) -> Weighted:

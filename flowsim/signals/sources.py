@@ -52,6 +52,10 @@ class Source(ABC):
     def stream(self, scope: Scope, name: str) -> Stream:
         """`name` is the signal that it drives, which seeds noise that has no seed of its own."""
 
+    def trend(self, scope: Scope) -> tuple[float, float]:
+        """a and b of the line a + b n that it ends on, or swings about."""
+        return 0.0, 0.0
+
     def tones(self, scope: Scope) -> list[Tone]:
         """The sinusoids that it is a sum of, once it has started."""
         raise FlowsimError(
@@ -144,6 +148,9 @@ class Constant(Source):
         value = real(scope, self.value)
         return Stream(lambda start, count: value)
 
+    def trend(self, scope: Scope) -> tuple[float, float]:
+        return real(scope, self.value), 0.0
+
     def tones(self, scope: Scope) -> list[Tone]:
         return [(real(scope, self.value), 0.0)]
 
@@ -175,7 +182,7 @@ class Noise(Source):
             position += count
             return std * generator.standard_normal(count)
 
-        return Stream(read)
+        return Stream(read, span=20_000)
 
 
 @dataclass(frozen=True, repr=False)
@@ -193,6 +200,9 @@ class File(Source):
         check_rate(os.path.basename(self.path), signal.fs, scope.dt)
         values = signal.values
         return Stream(lambda start, count: values[start : start + count], len(values))
+
+    def trend(self, scope: Scope) -> tuple[float, float]:
+        return float(read_signal(self.path, self.column).values[-1]), 0.0
 
     def text(self, names: Names = None) -> str:
         column = quoted(self.column) if isinstance(self.column, str) else self.column
@@ -226,6 +236,10 @@ class Mixture(Source):
 
         lengths = [part.length for part in parts if part.length is not None]
         return Stream(read, min(lengths, default=None), max(part.span for part in parts))
+
+    def trend(self, scope: Scope) -> tuple[float, float]:
+        a, b = sum(real(scope, k) * np.array(part.trend(scope)) for k, part in self.terms).tolist()  # type: ignore[union-attr]
+        return a, b
 
     def tones(self, scope: Scope) -> list[Tone]:
         return [(real(scope, k) * c, w) for k, part in self.terms for c, w in part.tones(scope)]

@@ -81,6 +81,9 @@ class Step(Source):
 
         return Stream(read, span=2 * first)
 
+    def trend(self, scope: Scope) -> tuple[float, float]:
+        return real(scope, self.height), 0.0
+
     def tones(self, scope: Scope) -> list[Tone]:
         return [(real(scope, self.height), 0.0)]
 
@@ -116,6 +119,10 @@ class Ramp(Source):
             lambda start, count: rise * np.maximum(np.arange(start, start + count) - first, 0),
             span=math.ceil(2 * first),
         )
+
+    def trend(self, scope: Scope) -> tuple[float, float]:
+        rise = real(scope, self.slope) * (scope.dt or 1)
+        return -rise * float(_in_samples(scope, self.at)), rise
 
 
 @dataclass(frozen=True, repr=False)
@@ -176,6 +183,9 @@ class Square(Source):
             lambda start, count: np.where(cycles(start, count) < duty, amplitude, -amplitude),
             span=_periods(turns, 4),
         )
+
+    def trend(self, scope: Scope) -> tuple[float, float]:
+        return real(scope, self.amplitude) * (2 * real(scope, self.duty) - 1), 0.0
 
 
 @dataclass(frozen=True, repr=False)

@@ -25,11 +25,16 @@ def with_generality(check: ClaimCheck, stated: Expectation, diagram: Diagram) ->
             words = "It holds for all values of the parameters."
             return replace(check, holds_for="all", generality=words)
     tried = 0
-    for name, value in list(diagram.params.items())[:_MOST_VARIED]:
-        for other in (
-            float(f"{x:.4g}")
-            for x in (value * 0.83 or 0.37, value * 1.07 or -0.21, round(value) + 1)
-        ):
+    values = diagram.params
+    for name in diagram.free_parameters[:_MOST_VARIED]:
+        value = values[name]
+        nearby = (
+            value * 0.83 or 0.37,
+            value * 1.07 or 0.21,
+            round(value) + 1,
+            -0.9 * value or -0.4,
+        )
+        for other in (float(f"{x:.4g}") for x in nearby):
             # A value at which the model cannot be built, such as half a delay, proves nothing.
             with (
                 suppress(FlowsimError),
@@ -43,5 +48,5 @@ def with_generality(check: ClaimCheck, stated: Expectation, diagram: Diagram) ->
                     )
                     return replace(check, holds_for="current", generality=words)
                 tried += 1
-    words = f"It also holds at {tried} other values of the parameters, but is not proved for all."
+    words = f"It is not proved for all values of the parameters, but holds for {tried} more tried."
     return replace(check, holds_for="tried", generality=words)

@@ -66,13 +66,11 @@ class Trials:
         self.notes: list[str] = []
 
     def run(self) -> list[Check]:
-        count = self._horizon()
+        count = self.horizon()
         response = self.transfer.impulse(count)
         pulse = np.eye(1, count)[0]
         noise = np.random.default_rng(0).standard_normal(count)
-        size = 1 << (2 * count).bit_length()
-        with np.errstate(all="ignore"):
-            filtered = np.fft.irfft(np.fft.rfft(response, size) * np.fft.rfft(noise, size))[:count]
+        filtered = convolved(response, noise)
         return [
             *self._compare("impulse", lambda at, n: pulse[at : at + n], count, response),
             *self._compare("noise", lambda at, n: noise[at : at + n], count, filtered),
@@ -90,7 +88,7 @@ class Trials:
             return -math.inf
         return 0.0 if largest.side == 0 else math.log(abs(largest.value))
 
-    def _horizon(self) -> int:
+    def horizon(self) -> int:
         """Two systems of order n that agree for 2n samples are the same; the rest is for decay."""
         growth = self._growth or 0.0
         count = 2 * self.order + 256 + math.ceil(min(10 / -growth, 1 << 14) if growth < 0 else 4096)
@@ -170,7 +168,9 @@ class Trials:
         rounding: tuple[float, float] | None = None
         for engine in sorted(ENGINES, reverse=True):
             simulated = np.empty(0)
-            for result in _run(self.netlist, engine, {self.input: stimulus}, count, [self.output]):
+            for result in run_in_chunks(
+                self.netlist, engine, {self.input: stimulus}, count, [self.output]
+            ):
                 simulated = np.concatenate([simulated, result[self.output]])[-len(expected) :]
             with np.errstate(invalid="ignore"):
                 errors = np.nan_to_num(abs(simulated - expected), nan=np.inf, posinf=np.inf)
@@ -202,7 +202,7 @@ class Trials:
         """
         names = list(self.path.nodes)
         peaks = dict.fromkeys(self.netlist.nodes, 0.0)
-        for result in _run(self.netlist, "literal", {self.input: stimulus}, count, names):
+        for result in run_in_chunks(self.netlist, "literal", {self.input: stimulus}, count, names):
             peaks |= {n: max(peaks[n], float(abs(result[n]).max())) for n in names}
         if not names or not math.isfinite(sum(peaks.values())):
             return 0.0, 0.0
@@ -216,13 +216,19 @@ class Trials:
                 nodes[name] = Weighted((f"{name}:exact", ":noise"), (Fraction(1), Fraction(weight)))
         noisy = replace(self.netlist, nodes=nodes, inputs=(":noise",))
         feed: dict[str, _Stimulus] = {":noise": lambda at, n: random.standard_normal(n)}
-        results = _run(noisy, "literal", feed, count, [self.output])
+        results = run_in_chunks(noisy, "literal", feed, count, [self.output])
         floor = max(float(abs(result[self.output]).max()) for result in results)
         largest = max(peaks.values())
         return 1000 * floor, max(_LOOSEST * (peak or largest), _TOLERANCE * largest)
 
 
-def _run(
+def convolved(response: Floats, x: Floats) -> Floats:
+    size = 1 << (2 * len(x)).bit_length()
+    with np.errstate(all="ignore"):
+        return np.fft.irfft(np.fft.rfft(response, size) * np.fft.rfft(x, size))[: len(x)]
+
+
+def run_in_chunks(
     netlist: Netlist, engine: str, inputs: Mapping[str, _Stimulus], count: int, record: list[str]
 ) -> Iterator[Result]:
     simulator = Simulator(netlist, engine, record)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -13,6 +13,7 @@ from flowsim.algebra.systems import as_system
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.analyze import transfer
 from flowsim.analysis.equations import endpoints
+from flowsim.analysis.linearize import OperatingPoint, linear_view
 from flowsim.analysis.modes import Modes
 from flowsim.errors import LimitError
 from flowsim.language.fragments import parse_claim
@@ -21,6 +22,7 @@ from flowsim.model.diagram import Diagram, Expectation
 from flowsim.model.primitives import Driven
 from flowsim.studies.claims import ClaimCheck, check_claim
 from flowsim.studies.generality import with_generality
+from flowsim.studies.small_signal import small_signal_checks
 from flowsim.studies.trials import Check, Trials
 
 
@@ -32,6 +34,8 @@ class Verification:
     claims: Sequence[ClaimCheck]
     stability: Stability | None
     notes: Sequence[str]
+    operating_point: OperatingPoint | None = None
+    """Where a diagram that is not linear was linearised."""
 
     @property
     def ok(self) -> bool:
@@ -47,14 +51,23 @@ class Verification:
 
 
 def verify(
-    diagram: Diagram, claim: Any = None, input: str | None = None, output: str | None = None
+    diagram: Diagram,
+    claim: Any = None,
+    input: str | None = None,
+    output: str | None = None,
+    at: Mapping[str, Any] | None = None,
 ) -> Verification:
     """Compare simulation with H(z) for every input and output, and check the diagram's claims.
 
     `claim` is one more, or a list: a system, or text such as "z/(3z - 1)" or "y/x = ...".
     It is about `input` and `output`, which are by default the first of each.
+
+    A diagram that is not linear is linearised for the inputs `at`, and its own response to a small
+    signal is compared too.
     """
-    diagram = as_diagram(diagram)
+    drawn = as_diagram(diagram)
+    ends = [(x, y) for x in drawn.inputs for y in drawn.outputs]
+    diagram, point = linear_view(drawn, at or {}, ends)
     netlist = diagram.netlist()
     input, output = endpoints(netlist, input, output)
     expectations = list(diagram.expectations)
@@ -72,8 +85,8 @@ def verify(
     claims = [check_claim(e, derived(e.input, e.output), netlist.scope) for e in expectations]
     claims = [with_generality(c, e, diagram) for c, e in zip(claims, expectations, strict=True)]
     quiet = {name: Driven(None) for name, node in netlist.nodes.items() if isinstance(node, Driven)}
-    silenced = replace(netlist, nodes={**netlist.nodes, **quiet})
-    modes = Modes(silenced, list(silenced.nodes))
+    silenced = replace(netlist, nodes={**netlist.nodes, **quiet}, past={})
+    modes = Modes.of(silenced)
     pairs = [(x, y) for x in netlist.inputs for y in netlist.outputs]
     pairs += [(e.input, e.output) for e in expectations if e.input in netlist.inputs]
     checks, notes = [], []
@@ -81,7 +94,9 @@ def verify(
         trials = Trials(silenced, modes, start, end, derived(start, end))
         checks += trials.run()
         notes += trials.notes
+        if point is not None:
+            checks += small_signal_checks(drawn.netlist(), point.values, trials)
     try:
-        return Verification(checks, claims, modes.verdict.stability, notes)
+        return Verification(checks, claims, modes.verdict.stability, notes, point)
     except LimitError as error:
-        return Verification(checks, claims, None, [*notes, f"Left out: {error.message}"])
+        return Verification(checks, claims, None, [*notes, f"Left out: {error.message}"], point)

@@ -14,7 +14,8 @@ from flowsim.algebra.roots import Root
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.analyze import Analysis
 from flowsim.studies.verify import Verification
-from flowsim.views.text import unless_too_large
+from flowsim.views.layout import unless_too_large
+from flowsim.views.operating_points import point_data
 
 
 def to_json(data: Any) -> str:
@@ -105,5 +106,6 @@ def verification_data(verification: Verification) -> dict[str, Any]:
             }
             for c in verification.claims
         ],
+        "linearised": point_data(verification.operating_point),
         "notes": verification.notes,
     }

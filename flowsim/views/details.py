@@ -22,8 +22,8 @@ from flowsim.analysis.stable_range import find_range
 from flowsim.model.diagram import Diagram
 from flowsim.signals.sources import Source
 from flowsim.views.data import fraction_data
+from flowsim.views.layout import Cell, counted, paragraphs, table, wrapped
 from flowsim.views.loops import locus_text, margins_text
-from flowsim.views.text import Cell, counted, paragraphs, table, wrapped
 
 _MOST_ROWS = 12
 _MARGINS = (
@@ -130,6 +130,8 @@ def frequency_response(H: TransferFunction, w: Sequence[float], f: Sequence[floa
 
 
 def steady_state(diagram: Diagram, analysis: Analysis, source: Source) -> Detail:
+    if (stability := analysis.transfer.stability) != "stable":
+        return Detail(None, f"There is no steady state: H(z) is {stability}.")
     state = steady_sinusoids(analysis.transfer, source, diagram.scope())
     data = {
         "text": str(state),
@@ -137,7 +139,10 @@ def steady_state(diagram: Diagram, analysis: Analysis, source: Source) -> Detail
         "transient_length": state.transient_length,
     }
     formula = wrapped(str(state).removeprefix("y[n] = "), f"  {analysis.output}[n] = ")
-    return Detail(data, f"Steady state, from n = {state.transient_length:,}\n{formula}")
+    return Detail(
+        data,
+        f"Steady state due to this input alone, from n = {state.transient_length:,}\n{formula}",
+    )
 
 
 def minreal(H: TransferFunction, tol: float) -> Detail:

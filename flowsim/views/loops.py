@@ -10,7 +10,7 @@ from rich.text import Text
 from flowsim.algebra.numbers import format_complex, format_number
 from flowsim.analysis.margins import Crossing, Margins
 from flowsim.analysis.root_locus import RootLocus
-from flowsim.views.text import STYLES, Cell, table
+from flowsim.views.layout import STYLES, Cell, table
 
 _MOST_CROSSINGS = 4
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,9 @@ from flowsim.algebra.numbers import format_number
 from flowsim.algebra.polynomial import Floats
 from flowsim.engine.result import Result
 from flowsim.engine.simulator import Simulator
-from flowsim.views.text import counted, paragraphs, table, wrapped
+from flowsim.model.diagram import Diagram
+from flowsim.signals.attenuation import Attenuation, AttenuationMeter
+from flowsim.views.layout import counted, paragraphs, table, wrapped
 
 
 @dataclass
@@ -34,14 +37,25 @@ class _Figures:
 
 
 class RunSummary:
-    def __init__(self, simulator: Simulator, dt: float | None) -> None:
-        self.simulator, self.dt, self.samples = simulator, dt, 0
-        self.figures = {name: _Figures() for name in simulator.recorded}
+    def __init__(
+        self,
+        simulator: Simulator,
+        signals: Sequence[str],
+        count: int,
+        diagram: Diagram,
+        compared: Sequence[str] | None,
+    ) -> None:
+        self.simulator, self.dt, self.samples = simulator, diagram.dt, 0
+        self.figures = {name: _Figures() for name in signals}
+        self.compared = compared or ()
+        self.meter = AttenuationMeter(count, diagram.fs) if compared else None
 
     def add(self, result: Result) -> None:
         self.samples += result.n
         for name, figures in self.figures.items():
             figures.add(result[name])
+        if self.meter:
+            self.meter.add(*(result[name] for name in self.compared))
 
     def data(self) -> dict[str, Any]:
         overflow = self.simulator.overflow
@@ -53,6 +67,7 @@ class RunSummary:
                 name: {"min": f.low, "max": f.high, "rms": f.norm / root, "final": f.final}
                 for name, f in self.figures.items()
             },
+            "attenuation": self.meter and _attenuation_data(self.meter.result(), self.compared),
             "overflow": overflow and {"signal": overflow[0], "sample": overflow[1]},
             "plan": [{"method": m, "signals": signals} for m, signals in self.simulator.plan],
         }
@@ -66,4 +81,37 @@ class RunSummary:
         methods = "; ".join(method for method, _ in self.simulator.plan)
         ending = f"Wrote {written}." if written else "To keep the samples, add -o FILE.csv."
         footer = Text(wrapped(f"Engine: {methods}.") + "\n" if methods else "", "dim")
-        return paragraphs([heading, table(rows, header=True), Text.assemble(footer, ending)])
+        quieter = attenuation_text(self.meter.result(), *self.compared) if self.meter else ""
+        return paragraphs(
+            [heading, table(rows, header=True), quieter, Text.assemble(footer, ending)]
+        )
+
+
+def _attenuation_data(found: Attenuation, signals: Sequence[str]) -> dict[str, Any]:
+    bands = [band._asdict() for band in found.bands]
+    return {"before": signals[0], "after": signals[1], **vars(found), "bands": bands}
+
+
+def attenuation_text(found: Attenuation, before: str = "", after: str = "") -> Text:
+    of = f" from {before} to {after}" if before else ""
+    heading = (
+        f"Attenuation{of}: {found.overall:.2f} dB overall, {found.final:.2f} dB in the last tenth"
+    )
+    bands = [["Hz" if found.fs else "rad/sample", "dB", "share of the noise"]]
+    bands += [
+        [
+            f"{format_number(b.low, 3)} to {format_number(b.high, 3)}",
+            f"{b.db:.1f}",
+            f"{b.share:.1%}",
+        ]
+        for b in found.bands
+    ]
+    shown = np.unique(np.linspace(0, len(found.times) - 1, 8).round().astype(int))
+    times = [
+        [
+            "at second" if found.fs else "at sample",
+            *(format_number(t, 3) for t in found.times[shown]),
+        ]
+    ]
+    times.append(["dB", *(f"{db:.1f}" for db in found.over_time[shown])])
+    return paragraphs([Text(heading, "bold"), table(bands, True, "  "), table(times, True, "  ")])

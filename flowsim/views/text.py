@@ -1,10 +1,8 @@
-"""Results as text. Styles are marked, and a terminal may show them."""
+"""An analysis and a verification as text."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from textwrap import fill
+from collections.abc import Callable, Sequence
 
 from rich.text import Text
 
@@ -13,64 +11,37 @@ from flowsim.algebra.numbers import format_complex, format_number
 from flowsim.algebra.roots import Root
 from flowsim.analysis.analyze import Analysis
 from flowsim.analysis.cancellations import Cancellation
-from flowsim.errors import LimitError, listing
+from flowsim.analysis.linearize import OperatingPoint
+from flowsim.errors import listing
 from flowsim.studies.verify import Verification
+from flowsim.views.layout import (
+    STYLES,
+    WIDTH,
+    Cell,
+    counted,
+    notes_text,
+    paragraphs,
+    table,
+    unless_too_large,
+    wrapped,
+)
+from flowsim.views.operating_points import point_text
 
-STYLES = {"stable": "green", "marginal": "yellow", "unstable": "red"}
-_WIDTH = 96
 _MOST_LISTED = 8
-
-Cell = str | Text
-
-
-def table(rows: Sequence[Sequence[Cell]], header: bool = False, indent: str = "") -> Text:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = []
-    for i, row in enumerate(rows):
-        line = Text(indent, "dim" if header and not i else "")
-        for cell, width in zip(row, widths, strict=True):
-            line.append(cell).append(" " * (width - len(cell) + 3))
-        line.rstrip()
-        lines.append(line)
-    return Text("\n").join(lines)
-
-
-def paragraphs(parts: Sequence[Cell]) -> Text:
-    return Text("\n\n").join(Text(p) if isinstance(p, str) else p for p in parts if p)
-
-
-def wrapped(words: str, first: str = "") -> str:
-    hanging = " " * len(first)
-    return fill(
-        words, _WIDTH, initial_indent=first, subsequent_indent=hanging, break_on_hyphens=False
-    )
-
-
-def notes_text(notes: Sequence[str]) -> str:
-    return "\n".join(wrapped(note, "Note: ") for note in notes)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-@contextmanager
-def unless_too_large(what: str, notes: list[str]) -> Iterator[None]:
-    """Past a limit, say which result is left out, and go on with the others."""
-    try:
-        yield
-    except LimitError as error:
-        notes.append(f"Left out: {what}, since {error.message}")
 
 
 def analysis_text(
-    analysis: Analysis, title: str = "", details: Sequence[Cell] = (), notes: Sequence[str] = ()
+    analysis: Analysis,
+    title: str = "",
+    details: Sequence[Cell] = (),
+    notes: Sequence[str] = (),
+    point: OperatingPoint | None = None,
 ) -> Text:
     H = analysis.transfer
     left_out: list[str] = []
     rate = "" if H.dt is None else f", dt = {format_number(H.dt)} s"
     heading = f"{title}{': ' * bool(title)}{analysis.input} -> {analysis.output}{rate}"
-    parts: list[Cell] = [Text(heading, "bold")]
+    parts: list[Cell] = [Text(heading, "bold"), point_text(point)]
     with unless_too_large("the verdict", left_out):
         parts.append(_verdict(analysis, left_out))
     parts.append(expanded := fraction_text(H.ratio, "H(z) = "))
@@ -108,7 +79,7 @@ def _roots(roots: Sequence[Root]) -> str:
     left = sum(root.multiplicity for root in roots)
     for root in roots:
         if root.value.imag >= 0:
-            if sum(len(words) + 2 for words in shown) > _WIDTH - 45:
+            if sum(len(words) + 2 for words in shown) > WIDTH - 45:
                 return f"{', '.join(shown)} and {left:,} more"
             shown.append(_root(root.value, root.multiplicity))
             left -= root.multiplicity * (2 if root.value.imag else 1)
@@ -169,7 +140,10 @@ def verification_text(verification: Verification, title: str = "") -> Text:
             if wrong
             else f"; {counted(len(claims), 'claim')} right"
         )
-    parts: list[Cell] = [Text.assemble(headline, summary + ".")]
+    parts: list[Cell] = [
+        Text.assemble(headline, summary + "."),
+        point_text(verification.operating_point),
+    ]
 
     rows: list[Sequence[Cell]] = [("path", "test", "samples", "peak", "error", "allowed", "")]
     groups: dict[tuple[str, str, str], list] = {}

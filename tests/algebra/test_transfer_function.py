@@ -174,3 +174,9 @@ def test_the_zeros_of_a_long_moving_average():
 
 def test_a_multiple_of_a_state_space_block_keeps_its_states():
     assert fl.analyze(-2 * fl.ss([[0.5, 0], [0, 2]], [1, 0], [1, 0])).stability == "unstable"
+
+
+def test_roots_where_the_slope_underflows():
+    H = 1 / (z**1001 - 0.99 * z**1000 + 0.19836520399531823)
+    assert len(H.poles) == 1001
+    assert abs(H.poles**1000 * (H.poles - 0.99) + 0.19836520399531823).max() < 1e-12

@@ -104,3 +104,13 @@ def test_step_figures_of_a_loop_with_a_long_dead_time():
     info = fl.step_info(H)
     assert info.overshoot == pytest.approx(100 * (y.max() - 1))
     assert info.settling_time == np.flatnonzero(abs(y - 1) > 0.02)[-1] + 1
+
+
+@pytest.mark.parametrize("L", [2 * z / (z - 0.5), -0.5 / (z + 0.8), (z - 0.2) / z])
+def test_a_loop_gain_above_one_at_nyquist_bears_no_sample_of_delay(L):
+    assert fl.margins(L).delay_margin == 1
+    assert fl.analyze(fl.feedback(L / z)).stability == "unstable"
+
+
+def test_a_marginal_loop_has_no_delay_margin():
+    assert fl.margins(0.5 * z / (z - 1) ** 2).delay_margin == 0

@@ -48,7 +48,7 @@ def test_what_cannot_stay_a_letter_is_substituted_and_named():
         "dt = 1\nparam m = 2; param D = 3; param k = 1\nv = zoh(1/(m*s)) * x\ny = k*v[n-D]"
     )
     assert str(H) == "0.5*k/(z^4 - z^3)"
-    assert H.substituted == {"m": "inside `zoh`", "D": "as the length of a delay"}
+    assert H.substituted == {"m": "inside `zoh`", "D": "as a delay or an exponent"}
     assert "`m` cannot stay a letter inside `zoh`, and is 2" in repr(H)
     assert H.subs(k=1, m=4) == 0.25 / (z**4 - z**3)
 
@@ -79,6 +79,8 @@ def test_too_many_letters_are_refused():
         ("y = cos(a)^2 * x", "1 - sin(a)^2", "tried"),
         ("dt = 1\ny = zoh(a/s) * x", "a/(z - 1)", "tried"),
         ("dt = 1\ny = zoh(a/s) * x", "2/(z - 1)", "current"),
+        ("param b = 2a\ny = b*x", "2a", "all"),
+        ("y = abs(a)*x", "a", "current"),
         ("y = x[n-a]", "z^-2", "current"),
     ],
 )
@@ -119,6 +121,7 @@ def test_a_gap_far_narrower_than_any_grid():
     ("text", "interval"),
     [
         ("dt = 1\nparam g = 1\ny = zoh(g/s) * (x - y)", (0, 2)),
+        ("dt = 0.01\nparam g = 1\ny = zoh(g/s) * (x - y)", (0, 200)),
         ("param g = 1\ny = 1/(z - exp(g) + 2) * x", (0, math.log(3))),
         ("param g = 2\ny[n] = y[n-1] - 0.2*y[n-1-g] + x[n]", (-2, 8)),
     ],

@@ -39,3 +39,9 @@ def test_stiff_and_slow_plants_stay_accurate():
     H = fl.zoh(1 / ((1e-9 * s + 1) * (s + 1) * (1e9 * s + 1)), 0.01)
     assert H.dcgain == pytest.approx(1, rel=1e-13)
     assert H.poles[1] == math.exp(-0.01)
+
+
+@pytest.mark.parametrize("G", [1 / (s + 1), 2 / (s + 2), (s + 6) / (s**2 + s + 6)])
+def test_a_hold_keeps_the_dc_gain_exactly(G):
+    for method in ("zoh", "foh"):
+        assert 1 in (1 - fl.c2d(G, 0.1, method)).zeros

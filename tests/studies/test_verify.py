@@ -6,7 +6,7 @@ from scipy import signal
 
 import flowsim as fl
 from flowsim import z
-from flowsim.engine import operations, plan, simulator
+from flowsim.engine import lowering, operations, plan, simulator
 from flowsim.studies import verify as module
 
 DIAGRAMS = {
@@ -46,13 +46,13 @@ def test_a_fault_in_the_analysis_is_caught(make, monkeypatch):
 
 @each_diagram
 def test_a_fault_in_the_engine_is_caught(make, monkeypatch):
-    monkeypatch.setattr(operations, "to_float", lambda w: float(w) + abs(float(w)) * 1e-6)
+    monkeypatch.setattr(lowering, "to_float", lambda w: float(w) + abs(float(w)) * 1e-6)
     assert ("impulse", "literal") in failures(fl.verify(make()))
 
 
 def test_a_delay_that_is_one_sample_long_is_caught(monkeypatch):
     def faulty(netlist):
-        made = operations.operations(netlist)
+        made = lowering.operations(netlist)
         lags = {n: op for n, op in made.items() if isinstance(op, operations.Lag)}
         return made | {n: replace(op, samples=op.samples + 1) for n, op in lags.items()}
 
@@ -97,7 +97,7 @@ def test_every_pair_is_checked_and_instability_is_no_failure():
     ("claim", "verdict", "words"),
     [
         ("zoh(5/(s + 5))", "exact", "exact"),
-        ("(1 - exp(-1))/(z - exp(-1))", "exact", "exact"),
+        ("(1 - exp(-1))/(z - exp(-1))", "rounded", "16 digits"),
         ("0.6321/(z - 0.3679)", "rounded", "4 digits"),
         ("y/x = tf(0.632121, [1 -0.367879])", "rounded", "6 digits"),
         (0.6321 / (z - 0.3679), "rounded", "4 digits"),

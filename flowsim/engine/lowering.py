@@ -1,0 +1,67 @@
+"""From a netlist to operations.
+
+Loops without delay are linear, and are solved here, exactly, before any weight is rounded.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from graphlib import TopologicalSorter
+
+from flowsim import limits
+from flowsim.algebra.linear_equations import solve
+from flowsim.algebra.numbers import format_number, to_float
+from flowsim.engine.filters import Realisation
+from flowsim.engine.operations import Combination, Lag, Operation
+from flowsim.errors import FlowsimError, LimitError
+from flowsim.model.netlist import Netlist, instant_loops
+from flowsim.model.primitives import Filtered, Past, Weighted
+
+
+def operations(netlist: Netlist) -> dict[str, Operation]:
+    """The delays first, and then each operation after those whose present sample it reads."""
+    parts = Realisation()
+    for name, node in netlist.nodes.items():
+        if isinstance(node, Weighted):
+            parts.add_sum(name, node.feedthrough.items())
+        elif isinstance(node, Filtered):
+            _add_filter(parts, name, node, netlist.past)
+    held = sum(op.samples for op in parts.lines.values() if isinstance(op, Lag))
+    if held > limits.DELAY:
+        raise LimitError(f"the delays hold {held:,} samples, past the limit of {limits.DELAY:,}.")
+    for loop in instant_loops(parts.sums) if netlist.instant_loops else ():
+        solved = solve(loop)
+        assert solved is not None, "the netlist has been checked for singular loops"
+        parts.sums.update(solved)
+    made: dict[str, Operation] = dict(parts.lines)
+    reads = parts.sums | {name: node.feedthrough for name, node in netlist.nonlinear.items()}
+    for name in TopologicalSorter(reads).static_order():
+        if name in netlist.nonlinear:
+            made[name] = netlist.nonlinear[name]
+        elif (terms := parts.sums.get(name)) is not None:
+            weights = [_rounded(weight, name, netlist) for weight in terms.values()]
+            made[name] = Combination(tuple(terms), tuple(weights))
+    return made
+
+
+def _add_filter(parts: Realisation, name: str, node: Filtered, past: Mapping[str, Past]) -> None:
+    before, after = past.get(node.inputs[0], Past()), past.get(name, Past())
+    # A past says nothing of a state-space block's own states, so it then runs as its H(z).
+    for part, inner in ({name: node} if before or after else node.expanded(name)).items():
+        if isinstance(inner, Filtered):
+            parts.add_filter(part, inner.inputs[0], inner.ratio, before, after)
+        else:
+            parts.add_sum(part, inner.feedthrough.items())
+
+
+def _rounded(weight: Fraction, name: str, netlist: Netlist) -> float:
+    if not 0 < abs(value := to_float(weight)) < math.inf:
+        raise FlowsimError(
+            f"a coefficient of `{netlist.label(name)}` is {format_number(weight)}, "
+            "which a double cannot hold.",
+            "Scale the model's units.",
+            netlist.place(name),
+        )
+    return value

@@ -1,0 +1,65 @@
+"""Calls that make a signal from signals: nonlinear and adaptive blocks, and subsystems."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+
+from flowsim.errors import FlowsimError, located
+from flowsim.language.syntax import Syntax
+from flowsim.language.values import Values
+from flowsim.language.vocabulary import BLOCKS, SIGNAL_ARGUMENTS
+from flowsim.model.blocks import Block
+from flowsim.model.diagram import Diagram
+from flowsim.model.nonlinear import Clip, Math
+from flowsim.model.subsystems import Subsystem
+
+Wire = Callable[[Syntax], str]
+"""Builds the blocks of an argument, and gives its signal."""
+
+
+def _bare(argument: Syntax) -> Syntax:
+    return argument.children[0] if argument.kind == "keyword" else argument
+
+
+def called_block(node: Syntax, values: Values, wire: Wire) -> tuple[Block, list[str]]:
+    values.check_function(node)
+    name, arguments = node.value, node.children
+    by_position = [a for a in arguments if a.kind != "keyword"]
+    if name == "clip" and len(by_position) == 3 and any(map(values.is_signal, arguments[1:])):
+        return Clip(), [wire(a) for a in arguments]
+    if name not in BLOCKS:
+        if len(by_position) < len(arguments):
+            raise values.error(node, f"`{name}` takes no keywords.")
+        with located(values.place(node)):
+            return Math(name), [wire(a) for a in arguments]
+    signals = SIGNAL_ARGUMENTS[name]
+    for argument, expected in zip((*arguments, None, None), signals, strict=False):
+        if argument is None or (argument.kind == "keyword" and argument.value != expected):
+            usage = ", ".join([*signals, *inspect.signature(BLOCKS[name]).parameters])
+            raise values.error(
+                node, f"`{name}` lacks its signal `{expected}`.", f"It takes {usage}."
+            )
+    with located(values.place(node)):
+        rest = replace(node, children=arguments[len(signals) :])
+        args, kwargs = values.arguments(rest, BLOCKS[name], signals)
+        block: Block = BLOCKS[name](*args, **kwargs)
+    return block, [wire(_bare(a)) for a in arguments[: len(signals)]]
+
+
+def called_subsystem(
+    node: Syntax, inner: Diagram, values: Values, wire: Wire
+) -> tuple[Subsystem, dict[str, str]]:
+    """Keywords name the subsystem's inputs or its parameters."""
+    named = [a for a in node.children if a.kind == "keyword"]
+    with located(values.place(node)):
+        if len({a.value for a in named}) < len(named):
+            raise FlowsimError("an argument is given twice.")
+        settings = {
+            a.value: values.expression(_bare(a)) for a in named if a.value not in inner.inputs
+        }
+        subsystem = Subsystem(inner, **settings)
+        inputs = [wire(a) for a in node.children if a.kind != "keyword"]
+        by_name = {a.value: wire(_bare(a)) for a in named if a.value in inner.inputs}
+        return subsystem, subsystem.connections(inputs, by_name)

@@ -1,0 +1,118 @@
+"""Adaptive filters. Each takes the reference x and the error e = desired - output.
+
+With X the last `taps` samples of x, x[n] included, the output is w.X. The weights change after each
+sample, so the error does not feed through to the output.
+"""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from flowsim import limits
+from flowsim.algebra.expression import Expression, lift
+from flowsim.algebra.numbers import exact, format_number, to_float, whole
+from flowsim.algebra.systems import as_system, call, fir, vector
+from flowsim.errors import FlowsimError, LimitError
+from flowsim.model.blocks import System
+from flowsim.model.circuit import Circuit
+from flowsim.model.nonlinear import Called, positive
+from flowsim.model.primitives import Adapted, Primitive
+
+
+@dataclass(frozen=True)
+class Adaptive(Called):
+    @property
+    def input_count(self) -> int | None:
+        return 2
+
+
+def _weights(
+    circuit: Circuit, taps: Expression, initial: Expression | None, most: int
+) -> tuple[float, ...]:
+    count = whole(circuit.number(taps, "`taps`"), "`taps`", 1)
+    if count > most:
+        raise LimitError(f"{count:,} taps are past the limit of {most:,}.")
+    given = [] if initial is None else vector(circuit.scope.value(initial), "the initial weights")
+    if len(given) > count:
+        raise FlowsimError(f"there are {len(given)} initial weights for {count} taps.")
+    return (*(to_float(exact(w)) for w in given), *[0.0] * (count - len(given)))
+
+
+def _share(circuit: Circuit, value: Expression, what: str, most: float = 1) -> float:
+    if not 0 <= (number := circuit.number(value, what)) <= most:
+        bounds = "from 0 to 1" if most == 1 else "0 or more"
+        raise FlowsimError(f"{what} is {format_number(number)}.", f"It must be {bounds}.")
+    return to_float(number)
+
+
+def _gradient(block: LMS | FxLMS, rule: str, inputs: tuple[str, ...], circuit: Circuit) -> Adapted:
+    weights = _weights(circuit, block.taps, block.initial, limits.ADAPTIVE_TAPS)
+    step = _share(circuit, block.mu, "`mu`", 1e300)
+    return Adapted(inputs, rule, weights, step, _share(circuit, block.leak, "`leak`"))
+
+
+@dataclass(frozen=True)
+class LMS(Adaptive):
+    """w = (1 - leak) w + mu e X"""
+
+    taps: Any
+    mu: Any
+    _: KW_ONLY
+    leak: Any = 0
+    initial: Any = None
+    word = "lms"
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        return _gradient(self, self.word, (*inputs, inputs[0]), circuit)
+
+
+@dataclass(frozen=True)
+class NLMS(LMS):
+    """w = (1 - leak) w + mu e X / (1e-8 + X.X)"""
+
+    word = "nlms"
+
+
+@dataclass(frozen=True)
+class FxLMS(Adaptive):
+    """NLMS whose update, and its normalisation, use x filtered by `model`, the secondary path."""
+
+    model: Any
+    taps: Any
+    mu: Any
+    _: KW_ONLY
+    leak: Any = 0
+    initial: Any = None
+    word = "fxlms"
+
+    def __post_init__(self) -> None:
+        listed = hasattr(self.model, "__len__") or (
+            isinstance(self.model, Expression) and self.model.unnamed().op == "list"
+        )
+        vars(self)["model"] = call(fir, self.model) if listed else lift(as_system(self.model))
+        super().__post_init__()
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        filtered = circuit.signal(System(self.model).lower(inputs[:1], circuit))
+        return _gradient(self, "nlms", (*inputs, filtered), circuit)
+
+
+@dataclass(frozen=True)
+class RLS(Adaptive):
+    """k = P X / (lam + X.P X); w = (1 - leak) w + k e; P = (P - k X.P) / lam, from P = I / delta"""
+
+    taps: Any
+    lam: Any = 1
+    delta: Any = 0.01
+    _: KW_ONLY
+    leak: Any = 0
+    initial: Any = None
+    word = "rls"
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        weights = _weights(circuit, self.taps, self.initial, limits.RLS_TAPS)
+        positive(circuit, self.lam, "`lam`")
+        start = to_float(1 / positive(circuit, self.delta, "`delta`"))
+        leak, forgetting = _share(circuit, self.leak, "`leak`"), _share(circuit, self.lam, "`lam`")
+        return Adapted((*inputs, inputs[0]), "rls", weights, start, leak, forgetting)

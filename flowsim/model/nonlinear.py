@@ -1,0 +1,334 @@
+"""Blocks that are not linear. Each is written once, in the functions of `functions.py`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, fields
+from fractions import Fraction
+from functools import reduce
+from itertools import pairwise
+from typing import Any, ClassVar
+
+from flowsim.algebra.expression import Expression, lift
+from flowsim.algebra.numbers import exact, format_number, to_float, whole
+from flowsim.algebra.spelling import spell
+from flowsim.algebra.systems import vector
+from flowsim.errors import FlowsimError, unknown
+from flowsim.model import functions
+from flowsim.model.blocks import Block
+from flowsim.model.circuit import Circuit, Operand
+from flowsim.model.primitives import Applied, Past, Primitive, Weighted
+from flowsim.signals.sources import Names
+
+_PLUS, _MINUS = Fraction(1), Fraction(-1)
+
+
+@dataclass(frozen=True)
+class Called(Block):
+    """A block that a model writes as a call: its signals first, and then its fields."""
+
+    word: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None:
+                vars(self)[name] = lift(value, f"`{name}` of `{self.word}`")
+
+    @property
+    def kind(self) -> str:
+        return self.word
+
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        given = ((f, getattr(self, f.name)) for f in fields(self))
+        changed = [
+            (f.name, v)
+            for f, v in given
+            if v is not None and (v.op not in ("number", "literal") or v.value != f.default)
+        ]
+        words = [*inputs, *(f"{name}={spell(value, names=names)}" for name, value in changed)]
+        return f"{self.word}({', '.join(words)})"
+
+
+def _interval(circuit: Circuit, low: Expression, high: Expression) -> tuple[Fraction, Fraction]:
+    ends = circuit.number(low, "`low`"), circuit.number(high, "`high`")
+    if ends[0] > ends[1]:
+        shown = " and ".join(map(format_number, ends))
+        raise FlowsimError(f"the limits are {shown}.", "Give the lower one first.")
+    return ends
+
+
+def positive(circuit: Circuit, value: Expression, what: str) -> Fraction:
+    if (number := circuit.number(value, what)) <= 0:
+        raise FlowsimError(f"{what} is {format_number(number)}.", "It must be above zero.")
+    return number
+
+
+def _choice(circuit: Circuit, value: Expression, what: str, choices: tuple[str, ...]) -> str:
+    if (word := circuit.scope.value(value)) not in choices:
+        raise unknown(what, word, choices)
+    return str(word)
+
+
+@dataclass(frozen=True)
+class Product(Block):
+    """y = x1 * x2 / x3 ..., with one sign, * or /, for each input. With none, all multiply."""
+
+    signs: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.signs is not None and (not self.signs or str(self.signs).strip("*/")):
+            raise FlowsimError(
+                f"a Product's signs cannot be {self.signs!r}.", 'Write them like "*/".'
+            )
+
+    @property
+    def input_count(self) -> int | None:
+        return None if self.signs is None else len(self.signs)
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        pairs = list(zip(self.signs or "*" * len(inputs), inputs, strict=True))
+        total: Operand = pairs.pop(0)[1] if pairs[0][0] == "*" else 1
+        for sign, signal in pairs:
+            total = circuit.apply("multiply" if sign == "*" else "divide", total, signal)
+        return total if isinstance(total, Applied) else Weighted(inputs, (_PLUS,))
+
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        pairs = zip(self.signs or "*" * len(inputs), inputs, strict=True)
+        return ("1" + "".join(f" {sign} {name}" for sign, name in pairs)).removeprefix("1 * ")
+
+
+_COMPARISONS = {
+    "<": "less",
+    "<=": "at_most",
+    "==": "equal",
+    ">": "less",
+    ">=": "at_most",
+    "!=": "equal",
+}
+
+
+@dataclass(frozen=True)
+class Compare(Block):
+    """y = 1 where x1 `relation` x2 holds, and 0 elsewhere."""
+
+    relation: str
+
+    def __post_init__(self) -> None:
+        if self.relation not in _COMPARISONS:
+            raise unknown("comparison", self.relation, _COMPARISONS)
+
+    @property
+    def input_count(self) -> int | None:
+        return 2
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        ordered = inputs[::-1] if ">" in self.relation else inputs
+        result = circuit.apply(_COMPARISONS[self.relation], *ordered)
+        return circuit.apply("where", result, 0, 1) if self.relation == "!=" else result
+
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        return f"{inputs[0]} {self.relation} {inputs[1]}"
+
+
+_ALIASES = {"ln": "log", "round": "nearest"}
+_INPUT_COUNTS = {"min": None, "max": None, "atan2": 2, "power": 2, "where": 3}
+MATHS = (
+    *("sqrt", "exp", "log", "ln", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan"),
+    *("sinh", "cosh", "tanh", "abs", "sign", "floor", "ceil", "round", *_INPUT_COUNTS),
+)
+
+
+@dataclass(frozen=True)
+class Math(Block):
+    """y = function(x1, ...): "sin", "abs", "sign", "min", "power", "where" and the like."""
+
+    function: str
+
+    def __post_init__(self) -> None:
+        if self.function not in MATHS:
+            raise unknown("function", self.function, MATHS)
+
+    @property
+    def kind(self) -> str:
+        return self.function
+
+    @property
+    def input_count(self) -> int | None:
+        return _INPUT_COUNTS.get(self.function, 1)
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        name = _ALIASES.get(self.function, self.function)
+        if self.input_count is not None:
+            return circuit.apply(name, *inputs)
+        if len(inputs) < 2:
+            raise FlowsimError(f"`{name}` takes two values or more.")
+        return reduce(
+            lambda a, b: circuit.apply(name, a, b), inputs[2:], circuit.apply(name, *inputs[:2])
+        )
+
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        return f"{self.function}({', '.join(inputs)})"
+
+
+@dataclass(frozen=True)
+class Clip(Called):
+    """y = min(max(x, low), high). With no limits given, they are its second and third inputs."""
+
+    low: Any = None
+    high: Any = None
+    word = "clip"
+
+    @property
+    def input_count(self) -> int | None:
+        return 3 if self.low is None and self.high is None else 1
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        if len(inputs) == 3:
+            return circuit.clip(*inputs)
+        if self.low is None or self.high is None:
+            raise FlowsimError("`clip` needs both limits.", "For one, use `min` or `max`.")
+        return circuit.clip(inputs[0], *_interval(circuit, self.low, self.high))
+
+
+@dataclass(frozen=True)
+class Deadzone(Called):
+    """y = x - clip(x, low, high). One number alone gives the zone from minus it to plus it."""
+
+    low: Any
+    high: Any = None
+    word = "deadzone"
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        ends = (-self.low, self.low) if self.high is None else (self.low, self.high)
+        inside = circuit.signal(circuit.clip(inputs[0], *_interval(circuit, *ends)))
+        return Weighted((inputs[0], inside), (_PLUS, _MINUS))
+
+
+@dataclass(frozen=True)
+class Lookup(Called):
+    """y is interpolated linearly in the table of `ys` against `xs`, and held beyond its ends."""
+
+    xs: Any
+    ys: Any
+    word = "lookup"
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        xs, ys = (
+            [to_float(exact(v)) for v in vector(circuit.scope.value(e), "the table")]
+            for e in (self.xs, self.ys)
+        )
+        if len(xs) != len(ys) or len(xs) < 2:
+            raise FlowsimError(
+                f"the table has {len(xs)} and {len(ys)} values.", "Give two or more of each, alike."
+            )
+        if any(a >= b for a, b in pairwise(xs)):
+            raise FlowsimError("the table's first list must rise.")
+        return Applied(inputs, functions.interpolation(xs, ys))
+
+
+@dataclass(frozen=True)
+class RateLimit(Called):
+    """y[n] = clip(x[n], y[n-1] - fall dt, y[n-1] + rise dt). Without a dt, rates are per sample."""
+
+    rise: Any
+    fall: Any = None
+    word = "rate_limit"
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        rise = positive(circuit, self.rise, "the rate")
+        fall = rise if self.fall is None else abs(circuit.number(self.fall, "the rate"))
+        before, dt = circuit.previous(), circuit.scope.exact_dt or 1
+        low, high = (
+            Weighted((before, circuit.signal(r * dt)), (_PLUS, _PLUS)) for r in (-fall, rise)
+        )
+        return circuit.clip(inputs[0], low, high)
+
+
+@dataclass(frozen=True)
+class Relay(Called):
+    """y becomes `on` when x >= high and `off` when x <= low, and otherwise stays. It starts off."""
+
+    low: Any
+    high: Any
+    off: Any = 0
+    on: Any = 1
+    word = "relay"
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        (x,), (low, high) = inputs, _interval(circuit, self.low, self.high)
+        off, on = circuit.number(self.off, "`off`"), circuit.number(self.on, "`on`")
+        circuit.past[circuit.output] = Past({}, off)
+        was_on = circuit.apply("equal", circuit.previous(), on)
+        stays_on = circuit.apply("multiply", was_on, circuit.apply("less", low, x))
+        is_on = circuit.apply("where", circuit.apply("at_most", high, x), 1, stays_on)
+        return circuit.apply("where", is_on, on, off)
+
+
+@dataclass(frozen=True)
+class Quantize(Called):
+    """y = step * round(x / step), or fixed point: two's complement with `frac` of its `bits`.
+
+    `frac` is bits - 1 by default, for the range from -1 to 1. `rounding` is "nearest" (halves away
+    from zero), "even", "floor", "ceil" or "zero". `overflow` is "saturate" or "wrap".
+    """
+
+    step: Any = None
+    _: KW_ONLY
+    bits: Any = None
+    frac: Any = None
+    rounding: Any = "nearest"
+    overflow: Any = "saturate"
+    word = "quantize"
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        rounding = _choice(circuit, self.rounding, "rounding", functions.ROUNDINGS)
+        overflow = _choice(circuit, self.overflow, "overflow", ("saturate", "wrap"))
+        bits = (
+            None if self.bits is None else whole(circuit.number(self.bits, "`bits`"), "`bits`", 1)
+        )
+        step = self._step(circuit, bits)
+        count = circuit.apply(rounding, circuit.apply("divide", inputs[0], step))
+        if bits is not None:
+            half = 2 ** (bits - 1)
+            wraps = overflow == "wrap"
+            count = (
+                circuit.apply("wrap", count, -half, 2 * half)
+                if wraps
+                else circuit.clip(count, -half, half - 1)
+            )
+        return circuit.apply("multiply", count, step)
+
+    def _step(self, circuit: Circuit, bits: int | None) -> Fraction:
+        if bits is not None and bits > 53:
+            raise FlowsimError(f"`bits` is {bits}.", "A double holds 53 at most.")
+        if self.step is not None and self.frac is None:
+            return positive(circuit, self.step, "the step")
+        if self.step is not None or bits is None:
+            raise FlowsimError("`quantize` takes a step, or `bits=` with an optional `frac=`.")
+        frac = Fraction(bits - 1) if self.frac is None else circuit.number(self.frac, "`frac`")
+        if frac != int(frac) or abs(frac) > 1000:
+            raise FlowsimError(f"`frac` is {format_number(frac)}.", "It is a whole number of bits.")
+        return Fraction(2) ** -int(frac)
+
+
+@dataclass(frozen=True)
+class Function(Block):
+    """y[n] = function(x1[n], ...), in Python. It is called once a sample, so it is slow."""
+
+    function: Callable[..., float]
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise FlowsimError("a Function block takes something that can be called.")
+
+    @property
+    def input_count(self) -> int | None:
+        return None
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        return Applied(inputs, functions.from_python(self.function))
+
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        raise FlowsimError(
+            "a Python function cannot be written in a model.", "Use built-in blocks."
+        )

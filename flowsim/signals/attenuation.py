@@ -1,0 +1,116 @@
+"""How much quieter one signal is than another: overall, by octave and over time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowsim.algebra.numbers import exact, whole
+from flowsim.algebra.polynomial import Floats
+from flowsim.errors import FlowsimError
+
+_LONGEST_SEGMENT = 8192
+_WINDOWS = 100
+
+
+class Band(NamedTuple):
+    low: float
+    high: float
+    db: float
+    share: float
+    """Of the power before."""
+
+
+@dataclass(frozen=True, repr=False)
+class Attenuation:
+    """In dB, positive where `after` is the quieter. Hz and seconds, or rad/sample and samples."""
+
+    overall: float
+    final: float
+    """Over the last tenth of the run."""
+    bands: Sequence[Band]
+    times: Floats
+    over_time: Floats
+    """For windows of equal length, which end at `times`."""
+    fs: float | None
+
+    def __repr__(self) -> str:
+        from flowsim.views.runs import attenuation_text
+
+        return attenuation_text(self).plain
+
+
+def attenuation(
+    before: Any, after: Any, fs: float | None = None, windows: int = _WINDOWS
+) -> Attenuation:
+    """Compare two signals of one length. To leave out the time that learning takes, slice them."""
+    first, second = np.asarray(before), np.asarray(after)
+    if (
+        first.shape != second.shape
+        or first.ndim != 1
+        or not len(first)
+        or not {first.dtype.kind, second.dtype.kind} <= set("iuf")
+    ):
+        raise FlowsimError("the signals before and after must be real arrays of one length.")
+    meter = AttenuationMeter(
+        len(first), None if fs is None else float(exact(fs, "fs")), whole(windows, "`windows`", 1)
+    )
+    for start in range(0, len(first), 1 << 18):
+        meter.add(first[start : start + (1 << 18)], second[start : start + (1 << 18)])
+    return meter.result()
+
+
+class AttenuationMeter:
+    """Takes `count` samples of the two signals, chunk by chunk. Spectra are Welch's."""
+
+    def __init__(self, count: int, fs: float | None, windows: int = _WINDOWS) -> None:
+        self.count, self.fs, self.seen = count, fs, 0
+        self.window = -(-count // min(windows, max(count // 16, 1)))
+        self.energies = np.zeros((2, -(-count // self.window)))
+        self.segment = min(_LONGEST_SEGMENT, 1 << max((count // 4).bit_length() - 1, 1))
+        self.spectra, self.pending = np.zeros((2, self.segment // 2 + 1)), np.zeros((2, 0))
+
+    def add(self, before: Floats, after: Floats) -> None:
+        pair = np.array([before, after], dtype=float)
+        which = np.arange(self.seen, self.seen + pair.shape[1]) // self.window
+        self.seen += pair.shape[1]
+        self.pending = np.concatenate([self.pending, pair], axis=1)
+        with np.errstate(all="ignore"):
+            self.energies += [np.bincount(which, row * row, self.energies.shape[1]) for row in pair]
+            if self.pending.shape[1] >= self.segment:
+                hop = self.segment // 2
+                segments = np.lib.stride_tricks.sliding_window_view(self.pending, self.segment, 1)[
+                    :, ::hop
+                ]
+                tapered = segments * np.hanning(self.segment + 1)[:-1]
+                self.spectra += (abs(np.fft.rfft(tapered)) ** 2).sum(axis=1)
+                self.pending = self.pending[:, segments.shape[1] * hop :]
+
+    def result(self) -> Attenuation:
+        ends = np.minimum(self.window * np.arange(1, self.energies.shape[1] + 1), self.count)
+        last = self.energies[:, -max(len(ends) // 10, 1) :]
+        overall, final = (float(_decibels(e.sum(axis=1))) for e in (self.energies, last))
+        return Attenuation(
+            overall, final, self._bands(), ends / (self.fs or 1), _decibels(self.energies), self.fs
+        )
+
+    def _bands(self) -> list[Band]:
+        """Octaves about 1 kHz, or down from half the sample rate where that has no value."""
+        top = self.fs / 2 if self.fs else math.pi
+        anchor = 1000 * math.sqrt(2) if self.fs else top
+        frequencies = np.linspace(0, top, self.spectra.shape[1])
+        octaves = anchor * 2.0 ** np.arange(-60, 60)
+        inner = octaves[(octaves > max(3 * frequencies[1], top / 1000)) & (octaves < 0.95 * top)]
+        powers = np.add.reduceat(self.spectra, np.searchsorted(frequencies, [0, *inner]), axis=1)
+        with np.errstate(all="ignore"):
+            columns = [0, *inner], [*inner, top], _decibels(powers), powers[0] / powers[0].sum()
+        return [Band(*map(float, row)) for row in zip(*columns, strict=True)]
+
+
+def _decibels(pair: Floats) -> Any:
+    with np.errstate(all="ignore"):
+        return 10 * np.log10(pair[0] / pair[1])

@@ -1,0 +1,69 @@
+"""Comparing a nonlinear diagram's response to a small signal with its linearised H(z)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from flowsim.algebra.polynomial import Floats
+from flowsim.analysis.equilibrium import Equilibrium, smoothed
+from flowsim.engine.simulator import ENGINES, resting_at
+from flowsim.model.netlist import Netlist
+from flowsim.model.primitives import Driven
+from flowsim.signals.sources import Constant
+from flowsim.studies.trials import Check, Trials, convolved, run_in_chunks
+
+_TOLERANCE = 1e-4
+_SIZES = 10.0 ** -np.arange(2, 14)
+"""Of the input's own value. A large signal meets the curvature, and a tiny one rounding."""
+
+
+def small_signal_checks(drawn: Netlist, point: Equilibrium, trials: Trials) -> list[Check]:
+    """Noise of both signs is added to the input, so a corner shows."""
+    smooth = smoothed(drawn)
+    held = {
+        n: Driven(Constant(point.everything[n]))
+        for n, p in smooth.nodes.items()
+        if isinstance(p, Driven)
+    }
+    resting = resting_at(replace(smooth, nodes={**smooth.nodes, **held}), point)
+    count, level = trials.horizon(), point[trials.input]
+    noise = np.random.default_rng(0).standard_normal(count)
+    expected = convolved(trials.transfer.impulse(count), noise)
+    peak = float(abs(expected).max())
+
+    def response(engine: str, size: float) -> Floats:
+        feed = {trials.input: lambda at, n: level + size * noise[at : at + n]}
+        chunks = run_in_chunks(resting, engine, feed, count, [trials.output])
+        return np.concatenate([chunk[trials.output] for chunk in chunks])
+
+    checks = []
+    for engine in sorted(ENGINES, reverse=True):
+        still, best, tolerance = response(engine, 0), math.inf, _TOLERANCE * peak
+        for size in _SIZES * (abs(level) or 1):
+            with np.errstate(all="ignore"):
+                error = float(abs((response(engine, size) - still) / size - expected).max())
+            # With H = 0, what is left must shrink with the signal.
+            tolerance = tolerance or (_TOLERANCE * error if math.isfinite(error) else 0)
+            best = min(best, error)
+            if best <= tolerance / 10:
+                break
+        message = (
+            "" if best <= tolerance else "No signal is small enough to follow the linear H(z)."
+        )
+        checks.append(
+            Check(
+                trials.input,
+                trials.output,
+                "small signal",
+                engine,
+                count,
+                best,
+                tolerance,
+                peak,
+                message,
+            )
+        )
+    return checks
