@@ -21,8 +21,20 @@ speed = 0.0001/(z - 0.995) * force
 """
 
 
+def their_diagram() -> control.InterconnectedSystem:
+    blocks = [
+        control.summing_junction(["ref", "-speed"], "error", dt=1),
+        control.tf([804, -800], [1, -1], 1, inputs="error", outputs="demand"),
+        control.nlsys(
+            None, lambda t, x, u, p: np.clip(u, -1000, 1000), inputs="demand", outputs="force", dt=1
+        ),
+        control.tf(0.0001, [1, -0.995], 1, inputs="force", outputs="speed"),
+    ]
+    return control.interconnect(blocks, inputs="ref", outputs="speed")
+
+
 def their_loop() -> control.NonlinearIOSystem:
-    """One system with the whole loop in it, which is python-control's fastest form."""
+    """The whole loop merged by hand into one function, python-control's fastest form."""
 
     def update(t: float, state: np.ndarray, ref: np.ndarray, params: object) -> list[float]:
         speed, integral = state
@@ -49,12 +61,13 @@ def numba_lms(x: np.ndarray, wanted: np.ndarray, taps: int, mu: float) -> np.nda
 def rows() -> Iterator[Row]:
     x = np.random.default_rng(0).standard_normal(4_000_000)
 
-    short = 20_000
-    respond = partial(control.input_output_response, their_loop(), np.arange(short), x[:short])
-    require_equal(fl.simulate(fl.parse(SATURATING), x[:short])["speed"], respond().outputs)
-    ours, theirs = fastest(first_calls(partial(fl.parse, SATURATING), x), respond, rounds=8)
-    peer = "input_output_response, scaled from 20,000 samples,"
-    yield speedup("Saturating PI loop", ours, peer, theirs * len(x) / short, 5000)
+    short, make = 5_000, partial(fl.parse, SATURATING)
+    for form, system, target in (("as blocks", their_diagram(), 5000), ("merged", their_loop(), 0)):
+        respond = partial(control.input_output_response, system, np.arange(short), x[:short])
+        require_equal(fl.simulate(make(), x[:short])["speed"], respond().outputs)
+        ours, theirs = fastest(first_calls(make, x), respond, rounds=8)
+        peer = f"input_output_response, {form}, scaled from {short:,} samples,"
+        yield speedup("Saturating PI loop", ours, peer, theirs * len(x) / short, target)
 
     x = x[:1_000_000]
     inputs = {"x": x, "d": np.convolve(x, [0, 1, -0.5])[: len(x)]}

@@ -32,7 +32,8 @@ cdef extern from "vector_loops.h" nogil:
         ) noexcept nogil
         double (*dot)(const double *, const double *, Py_ssize_t) noexcept nogil
         double (*adapt)(
-            double *, const double *, const double *, Py_ssize_t, double, double, double *
+            double *, const double *, const double *, const double *, Py_ssize_t, double, double,
+            double *,
         ) noexcept nogil
         Py_ssize_t (*first_nonfinite)(const double *, Py_ssize_t) noexcept nogil
 
@@ -92,9 +93,9 @@ cdef class Stage:
                 self.overflow_at = time + at
 
 
+include "chunked.pxi"
 include "adaptive.pxi"
 include "literal.pxi"
-include "chunked.pxi"
 include "strided.pxi"
 
 

@@ -9,56 +9,65 @@ cdef class AdaptiveFilter:
     """Weights and samples are held oldest first.
 
     A gradient step is put off until the next output, so that one pass over the weights does both.
-    `lines` has the reference and the direction of the update, each one sample longer than the
-    weights and stored twice over. `covariance` has P for RLS, and a spare row.
+    `lines` has the reference and, if it differs, the direction of the update. Each is a ring stored
+    twice over, in four copies a sample apart, so that any window is aligned in one of them.
+    `covariance` has P for RLS, and a spare row.
     """
 
-    cdef Py_ssize_t reference, error, direction, position
+    cdef Py_ssize_t position, length, direction
     cdef Rule rule
     cdef double step, kept, forgetting, pending, decay, energy
     cdef double[::1] weights
-    cdef double[:, ::1] lines, covariance
+    cdef double[:, :, ::1] lines
+    cdef double[:, ::1] covariance
 
-    def __init__(self, slots, constants, weights, lines, covariance):
-        self.reference, self.error, self.direction = slots
+    def __init__(self, constants, weights, lines, covariance):
         self.rule, self.step, self.kept, self.forgetting = constants
         self.weights, self.lines, self.covariance = weights, lines, covariance
+        self.direction, self.length = self.lines.shape[0] - 1, self.lines.shape[2] // 2 - 4
         self.decay = 1
 
     def current_weights(self):
         cdef double[::1] weights = self.weights.copy()
+        cdef const double *along = self.window(self.direction, 0)
         cdef Py_ssize_t k
         for k in range(weights.shape[0]):
-            weights[k] = self.decay * weights[k] + self.pending * self.window(1)[k + 1]
+            weights[k] = self.decay * weights[k] + self.pending * along[k]
         return weights
 
-    cdef inline double *window(self, Py_ssize_t line) noexcept nogil:
-        return &self.lines[0 if self.direction == self.reference else line, self.position]
+    cdef inline double *window(self, Py_ssize_t line, Py_ssize_t ago) noexcept nogil:
+        cdef Py_ssize_t start = self.position + self.length - self.weights.shape[0] - ago
+        return &self.lines[line, start & 3, start - (start & 3) + 4]
 
-    cdef double output(self, const double *slots) noexcept nogil:
-        cdef Py_ssize_t taps = self.weights.shape[0]
-        cdef double *x = self.window(0)
-        cdef double *along = self.window(1)
-        x[0] = x[taps + 1] = slots[self.reference]
-        along[0] = along[taps + 1] = slots[self.direction]
-        self.position = 0 if self.position == taps else self.position + 1
+    cdef inline void push(self, Py_ssize_t line, double sample) noexcept nogil:
+        cdef Py_ssize_t shift
+        cdef double *place
+        for shift in range(4):
+            place = &self.lines[line, shift, self.position + 4 - shift]
+            place[0] = place[self.length] = sample
+
+    cdef double output(self, double reference, double direction) noexcept nogil:
+        self.push(0, reference)
+        if self.direction:
+            self.push(1, direction)
+        self.position = 0 if self.position + 1 == self.length else self.position + 1
         return loops.adapt(
-            &self.weights[0], self.window(1), self.window(0) + 1, taps,
+            &self.weights[0], self.window(self.direction, 1), self.window(0, 0),
+            self.window(self.direction, 0), self.weights.shape[0],
             self.decay, self.pending, &self.energy if self.rule == NLMS else NULL,
         )
 
-    cdef void learn(self, const double *slots) noexcept nogil:
-        cdef double error = slots[self.error]
+    cdef void learn(self, double error) noexcept nogil:
         if self.rule == RLS:
             self.least_squares(error)
             return
         self.decay, self.pending = self.kept, self.step * error
         if self.rule == NLMS:
-            self.pending /= 1e-8 + self.energy
+            self.pending *= 1 / (1e-8 + self.energy)
 
     cdef void least_squares(self, double error) noexcept nogil:
         cdef Py_ssize_t taps = self.weights.shape[0], i, j
-        cdef const double *x = self.window(0) + 1
+        cdef const double *x = self.window(0, 0)
         cdef double *gain = &self.covariance[taps, 0]
         cdef double *row
         cdef double scale, forget = 1 / self.forgetting

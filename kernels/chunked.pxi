@@ -31,20 +31,14 @@ cdef class Ring(Stage):
         self.ring = ring
 
     cdef void run(self, Py_ssize_t count, int64_t time) noexcept nogil:
-        cdef double *ring = &self.ring[0]
         cdef Py_ssize_t length = self.ring.shape[0]
         cdef Py_ssize_t stored = min(count, length), passed = count - stored
-        cdef Py_ssize_t at = time % length, first = min(stored, length - at)
         if self.writes.shape[0]:
-            copy(self.outputs[0], ring + at, first)
-            copy(self.outputs[0] + first, ring, stored - first)
+            read_ring(self.outputs[0], &self.ring[0], length, time, stored)
         if passed:
             copy(self.outputs[0] + stored, self.inputs[0], passed)
         if self.reads.shape[0]:
-            at = (time + passed) % length
-            first = min(stored, length - at)
-            copy(ring + at, self.inputs[0] + passed, first)
-            copy(ring, self.inputs[0] + passed + first, stored - first)
+            write_ring(self.inputs[0] + passed, &self.ring[0], length, time + passed, stored)
 
 
 @cython.final
@@ -68,3 +62,19 @@ cdef class Convolve(Stage):
 
 cdef inline void copy(double *target, const double *source, Py_ssize_t count) noexcept nogil:
     memcpy(target, source, count * sizeof(double))
+
+
+cdef inline void read_ring(
+    double *target, const double *ring, Py_ssize_t length, int64_t time, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t at = time % length, first = min(count, length - at)
+    copy(target, ring + at, first)
+    copy(target + first, ring, count - first)
+
+
+cdef inline void write_ring(
+    const double *source, double *ring, Py_ssize_t length, int64_t time, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t at = time % length, first = min(count, length - at)
+    copy(ring + at, source, first)
+    copy(ring, source + first, count - first)

@@ -4,7 +4,8 @@ from libc cimport math
 
 
 cdef enum Code:
-    SUM, DELAY, TAPS, ADAPTIVE, LOOKUP, PYTHON
+    SUM1, SUM2, SUM3, SUM4, CHAIN1, CHAIN2, CHAIN3, CHAIN4, CLIP, CHAIN_CLIP
+    TAPS, ADAPTIVE, LEARN, LOOKUP, PYTHON
     MULTIPLY, DIVIDE, POWER, MIN, MAX, LESS, AT_MOST, EQUAL, WHERE, ABS, SIGN, WRAP
     NEAREST, EVEN, FLOOR, CEIL, ZERO
     ATAN2, SQRT, EXP, LOG, LOG2, LOG10, SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH
@@ -12,7 +13,8 @@ cdef enum Code:
 OPERATION_CODES = {
     name: code
     for code, name in enumerate(
-        """sum delay taps adaptive lookup python
+        """sum1 sum2 sum3 sum4 chain1 chain2 chain3 chain4 clip chain_clip
+        taps adaptive learn lookup python
         multiply divide power min max less at_most equal where abs sign wrap
         nearest even floor ceil zero
         atan2 sqrt exp log log2 log10 sin cos tan asin acos atan sinh cosh tanh""".split()
@@ -21,38 +23,37 @@ OPERATION_CODES = {
 
 
 cdef struct Instruction:
-    int64_t code, a, b, c
-
-
-cdef struct Line:
-    # The past of the slot `source`, in memory[start : start + length], oldest at `position`.
-    # A tapped line has a second copy `again` further on, so that its samples are contiguous.
-    int64_t source, start, length, position, again
+    # Operands are places in memory, counted from the present sample. The last term of a chain is
+    # the result of the instruction before, which is still in a register.
+    int64_t code, out, a, b, c, d
+    double wa, wb, wc, wd
 
 
 cdef class Literal(Stage):
-    """Slots hold the inputs and then the result of each instruction."""
+    """Each signal has a row of memory: its past, and then a batch of samples.
 
-    cdef const int64_t[:, ::1] code
-    cdef const int64_t[::1] term_slots, output_slots
-    cdef const double[::1] weights, constants
-    cdef const unsigned char[::1] watched
-    cdef int64_t[:, ::1] lines
-    cdef double[::1] slots, memory
+    So a short delay is only an offset. A long one has a ring, which is read before a batch and
+    written after it. `rows` lists, for each signal, its place, its past's length and whether it is
+    watched for overflow; `rings` its own place, its source's, and the ring's place and length.
+    """
+
+    cdef const int64_t[:, ::1] code, rows, rings
+    cdef const int64_t[::1] input_places, output_places
+    cdef const double[::1] constants
+    cdef double[::1] memory
+    cdef Py_ssize_t batch
     cdef readonly tuple filters
     cdef PyObject **filter_table
-    cdef Py_ssize_t filter_count
     cdef list functions
     cdef readonly object failure
 
-    def __init__(self, reads, writes, tables, state, functions):
+    def __init__(self, reads, writes, tables, memory, filters, functions):
         cdef Py_ssize_t i
-        self.code, self.term_slots, self.weights, self.constants = tables[:4]
-        self.output_slots, self.watched = tables[4:]
-        self.slots, self.memory, self.lines, self.filters = state
-        self.functions, self.filter_count = functions, len(self.filters)
-        self.filter_table = <PyObject **> pointers(self.filter_count)
-        for i in range(self.filter_count):
+        self.code, self.rows, self.rings, self.constants = tables[:4]
+        self.input_places, self.output_places, self.batch = tables[4:]
+        self.memory, self.filters, self.functions = memory, filters, functions
+        self.filter_table = <PyObject **> pointers(len(filters))
+        for i in range(len(filters)):
             self.filter_table[i] = <PyObject *> <AdaptiveFilter?> self.filters[i]
 
     def __dealloc__(self):
@@ -65,74 +66,119 @@ cdef class Literal(Stage):
     cdef void step(
         self, double **inputs, double **outputs, Py_ssize_t count, int64_t time
     ) noexcept nogil:
-        cdef double *slots = &self.slots[0]
         cdef double *memory = &self.memory[0]
-        cdef const double *weights = &self.weights[0]
-        cdef const int64_t *terms = &self.term_slots[0]
-        cdef Py_ssize_t reads = self.reads.shape[0], length = self.code.shape[0]
-        cdef const Instruction *code = <const Instruction *> &self.code[0, 0] if length else NULL
-        cdef Line *lines = <Line *> &self.lines[0, 0] if self.lines.shape[0] else NULL
-        cdef const Instruction *op
-        cdef Line *line
-        cdef Py_ssize_t n, i, k
-        cdef double value, alarm
-        for n in range(count):
-            alarm = 0
-            for i in range(reads):
-                slots[i] = inputs[i][n]
-            for i in range(length):
-                op = code + i
-                if op.code == SUM:
-                    value = 0
-                    for k in range(op.a, op.b):
-                        value += weights[k] * slots[terms[k]]
-                elif op.code == DELAY:
-                    value = memory[lines[op.a].start + lines[op.a].position]
-                elif op.code == TAPS:
-                    line = lines + op.a
-                    value = loops.dot(
-                        memory + line.start + line.position, &self.constants[op.b], line.length
-                    )
-                elif op.code == ADAPTIVE:
-                    value = (<AdaptiveFilter> self.filter_table[op.a]).output(slots)
-                elif op.code == LOOKUP:
-                    value = interpolated(slots[op.a], &self.constants[op.b], op.c)
-                elif op.code == PYTHON:
-                    value = self.called(op.a)
-                else:
-                    value = applied(<Code> op.code, slots[op.a], slots[op.b], slots[op.c])
-                slots[reads + i] = value
-                alarm += value * 0
-            if alarm != 0 and self.overflow_at < 0:
-                self.note_overflow(time + n)
+        cdef double *row
+        cdef Py_ssize_t done = 0, size, i
+        while done < count:
+            size = min(self.batch, count - done)
+            for i in range(self.reads.shape[0]):
+                copy(memory + self.input_places[i], inputs[i] + done, size)
+            for i in range(self.rings.shape[0]):
+                read_ring(
+                    memory + self.rings[i, 0], memory + self.rings[i, 2], self.rings[i, 3],
+                    time + done, size,
+                )
+            if self.code.shape[0]:
+                self.execute(size)
             for i in range(self.writes.shape[0]):
-                outputs[i][n] = slots[self.output_slots[i]]
-            for i in range(self.lines.shape[0]):
-                line = lines + i
-                memory[line.start + line.position] = slots[line.source]
-                memory[line.start + line.position + line.again] = slots[line.source]
-                line.position = 0 if line.position + 1 == line.length else line.position + 1
-            for i in range(self.filter_count):
-                (<AdaptiveFilter> self.filter_table[i]).learn(slots)
+                copy(outputs[i] + done, memory + self.output_places[i], size)
+            for i in range(self.rings.shape[0]):
+                write_ring(
+                    memory + self.rings[i, 1], memory + self.rings[i, 2], self.rings[i, 3],
+                    time + done, size,
+                )
+            if self.overflow_at < 0:
+                self.watch(size, time + done)
+            for i in range(self.rows.shape[0]):
+                row = memory + self.rows[i, 0] - self.rows[i, 1]
+                memmove(row, row + size, self.rows[i, 1] * sizeof(double))
+            done += size
 
     @cython.final
-    cdef void note_overflow(self, int64_t time) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.slots.shape[0]):
-            if self.watched[i] and not math.isfinite(self.slots[i]):
-                self.overflow_at, self.overflow_signal = time, i
-                return
+    cdef void watch(self, Py_ssize_t size, int64_t time) noexcept nogil:
+        cdef Py_ssize_t i, at
+        for i in range(self.rows.shape[0]):
+            if self.rows[i, 2]:
+                at = loops.first_nonfinite(&self.memory[self.rows[i, 0]], size)
+                if at >= 0:
+                    self.overflow_at, self.overflow_signal, size = time + at, i, at
 
     @cython.final
-    cdef double called(self, Py_ssize_t which) noexcept with gil:
+    cdef void execute(self, Py_ssize_t size) noexcept nogil:
+        cdef const Instruction *first = <const Instruction *> &self.code[0, 0]
+        cdef const Instruction *end = first + self.code.shape[0]
+        cdef const Instruction *op
+        cdef double *now = &self.memory[0]
+        cdef double *last = now + size
+        cdef double value = 0
+        cdef Code code
+        while now < last:
+            op = first
+            while op < end:
+                code = <Code> op.code
+                if code == CHAIN2:
+                    value = op.wa * now[op.a] + op.wd * value
+                elif code == CHAIN3:
+                    value = op.wa * now[op.a] + op.wb * now[op.b] + op.wd * value
+                elif code == SUM2:
+                    value = op.wa * now[op.a] + op.wb * now[op.b]
+                elif code == SUM3:
+                    value = op.wa * now[op.a] + op.wb * now[op.b] + op.wc * now[op.c]
+                elif code == CHAIN_CLIP:
+                    value = clipped(value, op.wa, op.wb)
+                elif code == CHAIN1:
+                    value = op.wd * value
+                elif code == CHAIN4:
+                    value = (
+                        op.wa * now[op.a] + op.wb * now[op.b] + op.wc * now[op.c] + op.wd * value
+                    )
+                elif code == SUM1:
+                    value = op.wa * now[op.a]
+                elif code == SUM4:
+                    value = (
+                        op.wa * now[op.a] + op.wb * now[op.b] + op.wc * now[op.c]
+                        + op.wd * now[op.d]
+                    )
+                elif code == CLIP:
+                    value = clipped(now[op.a], op.wa, op.wb)
+                elif code == MULTIPLY:
+                    value = now[op.a] * now[op.b]
+                else:
+                    value = self.evaluate(op, now)
+                now[op.out] = value
+                op += 1
+            now += 1
+
+    @cython.final
+    cdef double evaluate(self, const Instruction *op, const double *now) noexcept nogil:
+        if op.code == TAPS:
+            return loops.dot(now + op.a, &self.constants[op.b], op.c)
+        elif op.code == ADAPTIVE:
+            return (<AdaptiveFilter> self.filter_table[op.c]).output(now[op.a], now[op.b])
+        elif op.code == LEARN:
+            (<AdaptiveFilter> self.filter_table[op.c]).learn(now[op.a])
+            return 0
+        elif op.code == LOOKUP:
+            return interpolated(now[op.a], &self.constants[op.b], op.c)
+        elif op.code == PYTHON:
+            return self.called(op.a, now)
+        return applied(<Code> op.code, now[op.a], now[op.b], now[op.c])
+
+    @cython.final
+    cdef double called(self, Py_ssize_t which, const double *now) noexcept with gil:
         """An exception is kept in `failure` for the caller to raise."""
         if self.failure is None:
-            function, slots = self.functions[which]
+            function, places = self.functions[which]
             try:
-                return function(*[self.slots[slot] for slot in slots])
+                return function(*[now[<Py_ssize_t> place] for place in places])
             except BaseException as error:
                 self.failure = error
         return 0
+
+
+cdef inline double clipped(double x, double low, double high) noexcept nogil:
+    x = low if low > x else x
+    return high if high < x else x
 
 
 cdef inline double interpolated(double x, const double *xs, Py_ssize_t size) noexcept nogil:
@@ -147,9 +193,7 @@ cdef inline double interpolated(double x, const double *xs, Py_ssize_t size) noe
 
 
 cdef inline double applied(Code code, double a, double b, double c) noexcept nogil:
-    if code == MULTIPLY:
-        return a * b
-    elif code == DIVIDE:
+    if code == DIVIDE:
         return a / b
     elif code == MIN:
         return b if b < a else a

@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 @cython.final
 cdef class Strided(Stage):
-    """Its state is the memory of `literal`, the same part stepped a sample at a time.
+    """`literal` steps the same part, and has the state at `places` of its memory.
 
     The state stays at a multiple of STRIDE samples. Inputs past that are held, and their stride is
     worked again when more arrive, so the results do not depend on how the signal is cut.
@@ -18,10 +18,12 @@ cdef class Strided(Stage):
     cdef bint overflowed
     cdef strided_system system
     cdef object matrices
+    cdef const int64_t[::1] places
+    cdef double[::1] state
     cdef double[:, ::1] trace, edge
     cdef double **edge_rows
 
-    def __init__(self, reads, writes, Literal literal, matrices, trace, edge):
+    def __init__(self, reads, writes, Literal literal, places, matrices, state, trace, edge):
         """`trace` has a row for each stride of a chunk and one more.
 
         `edge` has a stride for each held input, then for each of a copy of them, then for each
@@ -31,6 +33,9 @@ cdef class Strided(Stage):
         cdef Py_ssize_t i
         self.literal, self.matrices, self.trace, self.edge = literal, matrices, trace, edge
         self.system.states, self.system.triangular, advance, drive, observe, respond = matrices
+        self.places, self.state = places, state
+        for i in range(self.system.states):
+            self.state[i] = literal.memory[self.places[i]]
         self.system.width = self.trace.shape[1]
         self.system.inputs, self.system.outputs = self.reads.shape[0], self.writes.shape[0]
         self.system.advance, self.system.drive = &advance[0], &drive[0]
@@ -43,11 +48,13 @@ cdef class Strided(Stage):
         PyMem_Free(self.edge_rows)
 
     cdef void run(self, Py_ssize_t count, int64_t time) noexcept nogil:
-        cdef Py_ssize_t inputs = self.system.inputs, held = time % STRIDE
+        cdef Py_ssize_t inputs = self.system.inputs, held = time % STRIDE, i
         if not self.overflowed:
             if self.attempt(count, held):
                 return
             self.overflowed = True
+            for i in range(self.system.states):
+                self.literal.memory[self.places[i]] = self.state[i]
             self.literal.step(self.edge_rows, self.edge_rows + 2 * inputs, held, time - held)
         self.literal.step(self.inputs, self.outputs, count, time)
         self.overflow_at = self.literal.overflow_at
@@ -59,7 +66,7 @@ cdef class Strided(Stage):
         cdef double *edge = self.edge_rows[0]
         cdef Py_ssize_t width = self.system.width, edge_size = self.system.inputs * STRIDE
         cdef Py_ssize_t done = 0, strides, i
-        copy(state, &self.literal.memory[0], self.system.states)
+        copy(state, &self.state[0], self.system.states)
         if held:
             done = min(count, STRIDE - held)
             copy(edge + edge_size, edge, edge_size)
@@ -79,7 +86,7 @@ cdef class Strided(Stage):
         # The row after the state is checked too, since the held samples may have overflowed it.
         if loops.first_nonfinite(state, 2 * width if (held + count) % STRIDE else width) >= 0:
             return False
-        copy(&self.literal.memory[0], state, self.system.states)
+        copy(&self.state[0], state, self.system.states)
         copy(edge, edge + edge_size, edge_size)
         return True
 

@@ -66,8 +66,9 @@ static TARGET double NAMED(dot)(const double *a, const double *b, ptrdiff_t leng
 }
 
 static TARGET ALWAYS_INLINE double NAMED(adapt_pass)(double *w, const double *along,
-                                                     const double *x, ptrdiff_t taps, double decay,
-                                                     double step, double *energy, const int leaks,
+                                                     const double *x, const double *next,
+                                                     ptrdiff_t taps, double decay, double step,
+                                                     double *energy, const int leaks,
                                                      const int normalised) {
     VECTOR sum[4], squares[4];
     double rest = 0.0, rest_squares = 0.0;
@@ -81,26 +82,27 @@ static TARGET ALWAYS_INLINE double NAMED(adapt_pass)(double *w, const double *al
             STORE(w + k + 4 * r, weight);
             sum[r] = MADD(weight, LOAD(x + k + 4 * r), sum[r]);
             if (normalised) {
-                const VECTOR next = SHARED(along + k + 4 * r + 1);
-                squares[r] = MADD(next, next, squares[r]);
+                const VECTOR sample = SHARED(next + k + 4 * r);
+                squares[r] = MADD(sample, sample, squares[r]);
             }
         }
     for (; k < taps; k++) {
         w[k] = SCALAR_MADD(along[k], step, decay * w[k]);
         rest = SCALAR_MADD(w[k], x[k], rest);
-        rest_squares = SCALAR_MADD(along[k + 1], along[k + 1], rest_squares);
+        rest_squares = SCALAR_MADD(next[k], next[k], rest_squares);
     }
     if (normalised) *energy = NAMED(total)(squares) + rest_squares;
     return NAMED(total)(sum) + rest;
 }
 
-static TARGET double NAMED(adapt)(double *w, const double *along, const double *x, ptrdiff_t taps,
-                                  double decay, double step, double *energy) {
+static TARGET double NAMED(adapt)(double *w, const double *along, const double *x,
+                                  const double *next, ptrdiff_t taps, double decay, double step,
+                                  double *energy) {
     double unused;
     if (decay != 1.0)
-        return NAMED(adapt_pass)(w, along, x, taps, decay, step, energy ? energy : &unused, 1, 1);
-    if (energy) return NAMED(adapt_pass)(w, along, x, taps, decay, step, energy, 0, 1);
-    return NAMED(adapt_pass)(w, along, x, taps, decay, step, energy, 0, 0);
+        return NAMED(adapt_pass)(w, along, x, next, taps, decay, step, energy ? energy : &unused, 1, 1);
+    if (energy) return NAMED(adapt_pass)(w, along, x, next, taps, decay, step, energy, 0, 1);
+    return NAMED(adapt_pass)(w, along, x, next, taps, decay, step, energy, 0, 0);
 }
 
 static TARGET ptrdiff_t NAMED(first_nonfinite)(const double *values, ptrdiff_t count) {

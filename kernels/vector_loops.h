@@ -32,10 +32,9 @@ typedef struct {
     void (*correlate)(double *out, const double *in, const double *taps, ptrdiff_t length,
                       ptrdiff_t count);
     double (*dot)(const double *a, const double *b, ptrdiff_t length);
-    /* w = decay w + step along[0..], and then gives w.x. `energy`, if asked for, is that of
-     * along[1..]. */
-    double (*adapt)(double *w, const double *along, const double *x, ptrdiff_t taps, double decay,
-                    double step, double *energy);
+    /* w = decay w + step along, and then gives w.x. `energy`, if asked for, is next.next. */
+    double (*adapt)(double *w, const double *along, const double *x, const double *next,
+                    ptrdiff_t taps, double decay, double step, double *energy);
     /* The index of the first value that is infinite or NaN, or -1. */
     ptrdiff_t (*first_nonfinite)(const double *values, ptrdiff_t count);
 } vector_loops;

@@ -17,7 +17,8 @@ from flowsim.engine.filters import Realisation
 from flowsim.engine.operations import Combination, Lag, Operation
 from flowsim.errors import FlowsimError, LimitError
 from flowsim.model.netlist import Netlist, instant_loops
-from flowsim.model.primitives import Filtered, Past, Weighted
+from flowsim.model.primitives import Driven, Filtered, Past, Weighted
+from flowsim.signals.sources import Constant, real
 
 
 def operations(netlist: Netlist) -> dict[str, Operation]:
@@ -44,6 +45,16 @@ def operations(netlist: Netlist) -> dict[str, Operation]:
             weights = [_rounded(weight, name, netlist) for weight in terms.values()]
             made[name] = Combination(tuple(terms), tuple(weights))
     return made
+
+
+def constants(netlist: Netlist) -> dict[str, float]:
+    """The driven signals that no caller can change."""
+    sources = {n: p.source for n, p in netlist.nodes.items() if isinstance(p, Driven)}
+    return {
+        name: real(netlist.scope, source.value)
+        for name, source in sources.items()
+        if isinstance(source, Constant) and name not in netlist.inputs
+    }
 
 
 def _add_filter(parts: Realisation, name: str, node: Filtered, past: Mapping[str, Past]) -> None:

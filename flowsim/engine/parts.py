@@ -14,7 +14,7 @@ from flowsim import _kernels
 from flowsim.algebra.polynomial import Floats
 from flowsim.engine.memory import aligned
 from flowsim.engine.operations import Lag, Operation, Taps, history
-from flowsim.engine.program import Program
+from flowsim.engine.program import Context, Program
 
 STRIDE = _kernels.SAMPLES_PER_STRIDE
 
@@ -29,8 +29,13 @@ class Part(ABC):
     method: ClassVar[str]
 
     @property
+    def made(self) -> Collection[str]:
+        """The signals that it works out."""
+        return self.writes
+
+    @property
     def signals(self) -> Sequence[str]:
-        """Those that it works out, numbered as its stage numbers an overflow."""
+        """Numbered as its stage numbers an overflow."""
         return self.writes
 
     @abstractmethod
@@ -84,7 +89,7 @@ class Stepped(Part):
     """Any operations, a sample at a time, in the order given."""
 
     operations: Mapping[str, Operation]
-    unwatched: Collection[str] = ()
+    context: Context
     method = "sample by sample"
 
     def of_kind(self, kind: type[Any]) -> dict[str, Any]:
@@ -92,7 +97,11 @@ class Stepped(Part):
 
     @cached_property
     def program(self) -> Program:
-        return Program(self.operations, self.reads, self.writes, self.unwatched)
+        return Program(self.operations, self.reads, self.writes, self.context)
+
+    @property
+    def made(self) -> Collection[str]:
+        return self.operations
 
     @property
     def signals(self) -> Sequence[str]:
@@ -111,6 +120,10 @@ class Strided(Part):
     method = f"matrix product, {STRIDE} samples at a time"
 
     @property
+    def made(self) -> Collection[str]:
+        return self.stepped.made
+
+    @property
     def signals(self) -> Sequence[str]:
         return self.stepped.signals
 
@@ -118,7 +131,8 @@ class Strided(Part):
         trace = aligned((run.chunk // STRIDE + 2, row_width(self.matrices[0])))
         edge = np.zeros((2 * len(reads) + len(writes) + 1, STRIDE))
         literal = self.stepped.stage(reads, writes, run)
-        return _kernels.Strided(reads, writes, literal, self.matrices, trace, edge)
+        places, state = self.stepped.program.state_places(), np.zeros(trace.shape[1])
+        return _kernels.Strided(reads, writes, literal, places, self.matrices, state, trace, edge)
 
 
 def row_width(states: int) -> int:

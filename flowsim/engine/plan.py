@@ -21,8 +21,9 @@ from flowsim.engine.parts import (
     Run,
     Stepped,
 )
+from flowsim.engine.program import Context
 from flowsim.engine.striding import strided
-from flowsim.model.names import is_anonymous, owner
+from flowsim.model.names import owner
 from flowsim.model.netlist import loops, signal_graph
 from flowsim.model.primitives import Adapted, Applied
 
@@ -77,7 +78,7 @@ class Plan:
         """Roughly, the operations in a sample."""
         total = 1
         for part in self.parts:
-            total += len(part.signals) + (
+            total += len(part.made) + (
                 len(part.line.taps) // 8 if isinstance(part, Convolved) else 0
             )
             total += sum(map(_effort, part.operations.values())) if isinstance(part, Stepped) else 0
@@ -94,7 +95,7 @@ class Plan:
         """Each method in use, with the signals that it works out."""
         found: dict[str, dict[str, None]] = {}
         for part in self.parts:
-            made = (owner(name) for name in part.signals if name not in part.reads)
+            made = map(owner, part.made)
             found.setdefault(part.method, {}).update(dict.fromkeys(made))
         return [(method, list(signals)) for method, signals in found.items() if signals]
 
@@ -107,31 +108,22 @@ def _effort(op: Operation) -> int:
     return len(op.taps) // 8 if isinstance(op, Taps) else 0
 
 
-def unwatched(ops: Mapping[str, Operation]) -> set[str]:
-    """What feeds only a branch of `where` may be NaN, as log(x) is in where(x > 0, log(x), 0)."""
-    found: set[str] = set()
-    watched: set[str] = set()
-    for name, op in reversed(list(ops.items())):
-        chooses = isinstance(op, Applied) and op.function.name == "where"
-        if not is_anonymous(name) or name in watched:
-            found.discard(name)
-        for i, source in enumerate(op.inputs):
-            (found if name in found or (chooses and i) else watched).add(source)
-    return found & ops.keys()
+def literal_plan(
+    ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str], context: Context
+) -> Plan:
+    return Plan([Stepped(tuple(fed), tuple(kept), ops, context)], fed, kept, _CHUNK)
 
 
-def literal_plan(ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str]) -> Plan:
-    return Plan([Stepped(tuple(fed), tuple(kept), ops, unwatched(ops))], fed, kept, _CHUNK)
-
-
-def vectorised_plan(ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str]) -> Plan:
+def vectorised_plan(
+    ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str], context: Context
+) -> Plan:
     opened = {n: op for n, op in ops.items() if isinstance(op, Lag) and op.samples >= _LONG_DELAY}
     looped = {name for loop in loops(_graph(ops, {})) for name in loop} if opened else set()
     opened = {name: lag for name, lag in opened.items() if name in looped}
     chunk = min([_CHUNK, *(lag.samples // STRIDE * STRIDE for lag in opened.values())])
     parts: list[Part] = [Delayed((), (name,), name, lag) for name, lag in opened.items()]
     needed = {*kept, *(lag.inputs[0] for lag in opened.values())}
-    parts += _Grouping(ops, _graph(ops, opened), needed).parts({*fed, *opened})
+    parts += _Grouping(ops, _graph(ops, opened), needed, context).parts({*fed, *opened})
     parts += [Delayed(lag.inputs, (), name, lag) for name, lag in opened.items()]
     return Plan(parts, fed, kept, chunk)
 
@@ -177,13 +169,15 @@ class _Group:
 
     def stepped(self) -> Stepped:
         ops = {name: self.grouping.ops[name] for name in self.members}
-        return Stepped(tuple(self.reads), tuple(self.readers_outside), ops, self.grouping.unwatched)
+        return Stepped(tuple(self.reads), tuple(self.readers_outside), ops, self.grouping.context)
 
 
 class _Grouping:
-    def __init__(self, ops: Mapping[str, Operation], graph: nx.DiGraph, needed: set[str]) -> None:
+    def __init__(
+        self, ops: Mapping[str, Operation], graph: nx.DiGraph, needed: set[str], context: Context
+    ) -> None:
         self.ops, self.graph, self.needed = ops, graph, needed
-        self.unwatched = unwatched(ops)
+        self.context = context
 
     def parts(self, given: set[str]) -> Iterator[Part]:
         """Join each run of units whose one matrix product is cheaper than the units apart."""

@@ -1,8 +1,10 @@
-"""Operations as the tables that the literal kernel steps through."""
+"""Operations as the instructions that the literal kernel steps through."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,104 +12,259 @@ from flowsim import _kernels
 from flowsim.algebra.polynomial import Floats
 from flowsim.engine.memory import aligned
 from flowsim.engine.operations import Combination, Lag, Operation, Taps, history
-from flowsim.model.primitives import Adapted, Applied
+from flowsim.model.names import is_anonymous
+from flowsim.model.primitives import Adapted, Applied, Past
 
 _CODES = _kernels.OPERATION_CODES
 _RULES = {"lms": 0, "nlms": 1, "rls": 2}
+_LONGEST_BATCH = 128
+_CACHED_SAMPLES = 1 << 16
+_SCRATCH = ":scratch"
+
+
+@dataclass(frozen=True)
+class Context:
+    unwatched: Collection[str]
+    constants: Mapping[str, float]
+
+
+def unwatched(ops: Mapping[str, Operation]) -> set[str]:
+    """What feeds only a branch of `where` may be NaN, as log(x) is in where(x > 0, log(x), 0)."""
+    found: set[str] = set()
+    watched: set[str] = set()
+    for name, op in reversed(list(ops.items())):
+        chooses = isinstance(op, Applied) and op.function.name == "where"
+        if not is_anonymous(name) or name in watched:
+            found.discard(name)
+        for i, source in enumerate(op.inputs):
+            (found if name in found or (chooses and i) else watched).add(source)
+    return found & ops.keys()
 
 
 class Program:
-    """Slots hold the signals `reads` and then each operation's result, in order.
-
-    An instruction is a code and three operands. Memory holds each delay line.
-    """
+    """The layout of memory, and the instructions. `signals` are those that have a row."""
 
     def __init__(
         self,
         ops: Mapping[str, Operation],
         reads: Sequence[str],
         writes: Sequence[str],
-        unwatched: Collection[str],
+        context: Context,
     ) -> None:
-        self.signals = [*reads, *ops]
-        self._slots = {name: i for i, name in enumerate(self.signals)}
-        self._weights: list[float] = []
-        self._terms: list[int] = []
-        self._constants: list[Floats] = [np.zeros(1)]
-        self._lines: list[tuple[int, ...]] = []
-        self._memory: list[Lag | Taps] = []
-        self._size, self._constant_count = 0, 1
-        self.adaptive: dict[str, Adapted] = {}
+        self._ops, self._constants = ops, context.constants
+        self._readers = Counter([*writes, *(x for op in ops.values() for x in op.inputs)])
+        self._batch = min(max(_CACHED_SAMPLES // (len(ops) + 1), 8), _LONGEST_BATCH)
+        self._rings = {
+            n: op for n, op in ops.items() if isinstance(op, Lag) and op.samples >= _LONGEST_BATCH
+        }
+        self._pasts: dict[str, tuple[int, Past]] = {}
+        self._views: dict[str, tuple[str, int]] = {}
+        """Each signal that is only another's row, some samples ago."""
+        self._choose_views()
+        steps = list(self._schedule())
+        self.signals = [*reads, *self._rings, *steps, _SCRATCH]
+        self._places: dict[str, int] = {}
+        self._size = 0
+        for name in self.signals:
+            self._places[name] = (
+                self._room(self._past(name)[0] + self._batch + 1) + self._past(name)[0]
+            )
+        self._ring_starts = {name: self._room(lag.samples) for name, lag in self._rings.items()}
+        self.adaptive = {name: op for name in steps if isinstance(op := ops[name], Adapted)}
+        self._code: list[tuple[int, ...]] = []
+        self._weights: list[list[float]] = []
+        self._stored: list[Floats] = [np.zeros(1)]
         self._functions: list[object] = []
-        code = [self._instruction(name, op) for name, op in ops.items()]
-        watched = [name in ops and name not in unwatched for name in self.signals]
+        self._held = ""
+        for name in steps:
+            self._compile(name, ops[name])
+            self._held = name
+        for i, op in enumerate(self.adaptive.values()):
+            self._emit("learn", _SCRATCH, [self._at(op.inputs[1]), 0, i])
+        watched = set(steps).difference(context.unwatched)
         self._tables = (
-            np.array(code, dtype=np.int64).reshape(-1, 4),
-            np.array([*self._terms, 0], dtype=np.int64),
-            np.array([*self._weights, 0.0]),
-            np.concatenate(self._constants),
-            np.array([self._slots[name] for name in writes], dtype=np.int64),
-            np.array([*watched, False], dtype=np.uint8),
+            np.hstack(
+                [_table(self._code, 6), np.array(self._weights).reshape(-1, 4).view(np.int64)]
+            ),
+            _table([(self._places[n], self._past(n)[0], n in watched) for n in self.signals], 3),
+            _table(
+                [
+                    (self._places[n], self._at(lag.inputs[0]), self._ring_starts[n], lag.samples)
+                    for n, lag in self._rings.items()
+                ],
+                4,
+            ),
+            np.concatenate(self._stored),
+            *(
+                np.array([self._at(name) for name in names], dtype=np.int64)
+                for names in (reads, writes)
+            ),
+            self._batch,
         )
 
-    def _instruction(self, name: str, op: Operation) -> tuple[int, int, int, int]:
-        at = [self._slots[x] for x in op.inputs]
-        if isinstance(op, Combination):
-            self._terms += at
-            self._weights += op.weights
-            return _CODES["sum"], len(self._terms) - len(at), len(self._terms), 0
-        if isinstance(op, Lag | Taps):
-            length, copies = (op.samples, 1) if isinstance(op, Lag) else (len(op.taps), 2)
-            self._lines.append((at[0], self._size, length, 0, (copies - 1) * length))
-            self._memory.append(op)
-            self._size += copies * length
+    def _choose_views(self) -> None:
+        """A signal whose past is read needs a row of its own, since its past is its own."""
+        for name, op in self._ops.items():
+            if isinstance(op, Lag | Taps) and name not in self._rings:
+                length = op.samples if isinstance(op, Lag) else len(op.taps)
+                if length > self._past(op.inputs[0])[0]:
+                    self._pasts[op.inputs[0]] = length, op.past
+        for name, op in self._ops.items():
+            if name in self._pasts or name in self._rings:
+                continue
             if isinstance(op, Lag):
-                return _CODES["delay"], len(self._lines) - 1, 0, 0
-            return _CODES["taps"], len(self._lines) - 1, self._stored(op.taps), 0
-        if isinstance(op, Adapted):
-            self.adaptive[name] = op
-            return _CODES["adaptive"], len(self.adaptive) - 1, 0, 0
-        return self._applied(op, at)
+                self._views[name] = op.inputs[0], op.samples
+            elif isinstance(op, Combination) and op.weights == (1,):
+                self._views[name] = self._views.get(op.inputs[0], (op.inputs[0], 0))
 
-    def _applied(self, op: Applied, at: list[int]) -> tuple[int, int, int, int]:
-        function = op.function
-        if function.table is not None:
+    def _past(self, name: str) -> tuple[int, Past]:
+        return self._pasts.get(name, (0, Past()))
+
+    def _schedule(self) -> Iterator[str]:
+        """Each step as soon after one that it reads as can be, which keeps that in a register."""
+        fused = {inner for name in self._ops if (inner := self._inner_limit(name))}
+        steps = [
+            n for n in self._ops if n not in self._views and n not in self._rings and n not in fused
+        ]
+        waiting: dict[str, int] = dict.fromkeys(steps, 0)
+        readers: dict[str, list[str]] = {name: [] for name in steps}
+        for name in steps:
+            for source in dict.fromkeys(self._present_inputs(name)):
+                if source in readers:
+                    waiting[name] += 1
+                    readers[source].append(name)
+        depth: dict[str, int] = {}
+        for name in reversed(steps):
+            depth[name] = 1 + max((depth[reader] for reader in readers[name]), default=0)
+        ready = sorted((name for name in steps if not waiting[name]), key=depth.__getitem__)
+        while ready:
+            yield (name := ready.pop())
+            for reader in sorted(readers[name], key=depth.__getitem__):
+                waiting[reader] -= 1
+                ready += [reader] * (not waiting[reader])
+
+    def _present_inputs(self, name: str) -> list[str]:
+        op = self._ops[self._inner_limit(name) or name]
+        inputs = (
+            ()
+            if isinstance(op, Lag | Taps)
+            else op.inputs[::2]
+            if isinstance(op, Adapted)
+            else op.inputs
+        )
+        return [source for source, ago in (self._views.get(x, (x, 0)) for x in inputs) if not ago]
+
+    def _inner_limit(self, name: str) -> str | None:
+        """The `max` of min(max(x, low), high), where the two can be one instruction."""
+
+        def limits(signal: str, function: str) -> bool:
+            op = self._ops.get(signal)
             return (
-                _CODES["lookup"],
-                at[0],
-                self._stored(np.concatenate(function.table)),
-                len(function.table[0]),
+                isinstance(op, Applied)
+                and op.function.name == function
+                and op.inputs[1] in self._constants
             )
-        if function.name == "python":
-            self._functions.append((function.value, at))
-            return _CODES["python"], len(self._functions) - 1, 0, 0
-        a, b, c = [*at, 0, 0][:3]
-        return _CODES[function.name], a, b, c
 
-    def _stored(self, values: Floats) -> int:
-        self._constants.append(values)
-        self._constant_count += len(values)
-        return self._constant_count - len(values)
+        inner = self._ops[name].inputs[0] if limits(name, "min") else ""
+        return inner if limits(inner, "max") and self._readers[inner] == 1 else None
+
+    def _room(self, size: int) -> int:
+        self._size += size
+        return self._size - size
+
+    def _at(self, name: str) -> int:
+        source, ago = self._views.get(name, (name, 0))
+        return self._places[source] - ago
+
+    def _is_held(self, name: str) -> bool:
+        return self._views.get(name, (name, 0)) == (self._held, 0)
+
+    def _emit(
+        self, code: str, name: str, operands: Sequence[int], weights: Sequence[float] = ()
+    ) -> None:
+        self._code.append((_CODES[code], self._places[name], *[*operands, 0, 0, 0, 0][:4]))
+        self._weights.append([*weights, 0.0, 0.0, 0.0, 0.0][:4])
+
+    def _store(self, values: Floats) -> int:
+        self._stored.append(values)
+        return sum(map(len, self._stored[:-1]))
+
+    def _compile(self, name: str, op: Operation) -> None:
+        if isinstance(op, Combination):
+            self._sum(name, op)
+        elif isinstance(op, Lag):
+            self._emit("sum1", name, [self._at(op.inputs[0]) - op.samples], [1])
+        elif isinstance(op, Taps):
+            length = len(op.taps)
+            self._emit(
+                "taps", name, [self._at(op.inputs[0]) - length, self._store(op.taps), length]
+            )
+        elif isinstance(op, Adapted):
+            self._emit(
+                "adaptive", name, [*map(self._at, op.inputs[::2]), list(self.adaptive).index(name)]
+            )
+        elif inner := self._inner_limit(name):
+            x, low = self._ops[inner].inputs
+            limits = [self._constants[low], self._constants[op.inputs[1]]]
+            self._emit("chain_clip" if self._is_held(x) else "clip", name, [self._at(x)], limits)
+        elif (table := op.function.table) is not None:
+            self._emit(
+                "lookup",
+                name,
+                [self._at(op.inputs[0]), self._store(np.concatenate(table)), len(table[0])],
+            )
+        elif op.function.name == "python":
+            self._functions.append((op.function.value, [self._at(x) for x in op.inputs]))
+            self._emit("python", name, [len(self._functions) - 1])
+        else:
+            self._emit(op.function.name, name, [self._at(x) for x in op.inputs])
+
+    def _sum(self, name: str, op: Combination) -> None:
+        terms = list(zip(op.inputs, op.weights, strict=True)) or [(_SCRATCH, 0.0)]
+        held = next((i for i, (x, _) in enumerate(terms) if self._is_held(x)), None)
+        carried = None if held is None else terms.pop(held)[1]
+        while terms or carried is not None:
+            room = 4 if carried is None else 3
+            places, weights = [self._at(x) for x, _ in terms[:room]], [w for _, w in terms[:room]]
+            if carried is None:
+                self._emit(f"sum{len(places)}", name, places, weights)
+            else:
+                self._emit(
+                    f"chain{len(places) + 1}", name, places, [*[*weights, 0, 0, 0][:3], carried]
+                )
+            terms = terms[room:]
+            carried = 1.0 if terms else None
+
+    def state_places(self) -> np.ndarray:
+        """Where the samples of each short delay lie, oldest first."""
+        lags = (op for op in self._ops.values() if isinstance(op, Lag))
+        places = [self._at(lag.inputs[0]) + k for lag in lags for k in range(-lag.samples, 0)]
+        return np.array([*places, 0], dtype=np.int64)
 
     def start(self, reads: np.ndarray, writes: np.ndarray) -> _kernels.Literal:
-        memory = np.zeros(self._size + 1)
-        for op, (_, start, length, _, second) in zip(self._memory, self._lines, strict=True):
-            if op.past:
-                memory[start : start + length] = memory[
-                    start + second : start + second + length
-                ] = history(op.past, length)
-        lines = np.array(self._lines, dtype=np.int64).reshape(-1, 5)
-        filters = tuple(map(self._filter, self.adaptive.values()))
-        state = np.zeros(len(self.signals) + 1), memory, lines, filters
-        return _kernels.Literal(reads, writes, self._tables, state, self._functions)
+        memory = np.zeros(self._size)
+        pasts = [
+            (self._places[name] - size, size, past) for name, (size, past) in self._pasts.items()
+        ]
+        pasts += [
+            (self._ring_starts[name], lag.samples, lag.past) for name, lag in self._rings.items()
+        ]
+        for start, length, past in pasts:
+            if past:
+                memory[start : start + length] = history(past, length)
+        filters = tuple(map(_filter, self.adaptive.values()))
+        return _kernels.Literal(reads, writes, self._tables, memory, filters, self._functions)
 
-    def _filter(self, op: Adapted) -> _kernels.AdaptiveFilter:
-        taps = len(op.weights)
-        weights = aligned((taps,))
-        weights[:] = op.weights[::-1]
-        covariance = np.eye(taps + 1, taps) * op.step if op.rule == "rls" else np.zeros((1, 1))
-        slots = tuple(self._slots[x] for x in op.inputs)
-        constants = _RULES[op.rule], op.step, 1 - op.leak, op.forgetting
-        return _kernels.AdaptiveFilter(
-            slots, constants, weights, np.zeros((2, 2 * taps + 2)), covariance
-        )
+
+def _table(rows: Sequence[Sequence[int]], width: int) -> np.ndarray:
+    return np.array(rows, dtype=np.int64).reshape(-1, width)
+
+
+def _filter(op: Adapted) -> _kernels.AdaptiveFilter:
+    taps = len(op.weights)
+    weights = aligned((taps,))
+    weights[:] = op.weights[::-1]
+    lines = aligned((len(set(op.inputs[::2])), 4, 2 * (taps // 4 * 4 + 8)))
+    covariance = np.eye(taps + 1, taps) * op.step if op.rule == "rls" else np.zeros((1, 1))
+    constants = _RULES[op.rule], op.step, 1 - op.leak, op.forgetting
+    return _kernels.AdaptiveFilter(constants, weights, lines, covariance)

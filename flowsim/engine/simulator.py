@@ -13,11 +13,12 @@ from flowsim import _kernels, limits
 from flowsim.algebra.numbers import exact, format_number, is_number, whole
 from flowsim.engine.feeds import Feeds, check_finite
 from flowsim.engine.learning import Learning
-from flowsim.engine.lowering import operations
+from flowsim.engine.lowering import constants, operations
 from flowsim.engine.memory import aligned
 from flowsim.engine.operations import Operation
 from flowsim.engine.parts import Stepped
-from flowsim.engine.plan import Plan, literal_plan, unwatched, vectorised_plan
+from flowsim.engine.plan import Plan, literal_plan, vectorised_plan
+from flowsim.engine.program import Context, unwatched
 from flowsim.engine.result import Result
 from flowsim.errors import FlowsimError, LimitError, unknown, warn
 from flowsim.model.composition import as_diagram
@@ -240,5 +241,6 @@ def _plan(netlist: Netlist, engine: str, fed: list[str], kept: list[str]) -> Pla
     plans = _PLANS.setdefault(netlist, {})
     key = (engine, *kept)
     if key not in plans:
-        plans[key] = ENGINES[engine](_OPERATIONS[netlist], fed, kept)
+        ops = _OPERATIONS[netlist]
+        plans[key] = ENGINES[engine](ops, fed, kept, Context(unwatched(ops), constants(netlist)))
     return plans[key]

@@ -12,8 +12,8 @@ FILES = {
     "integral = dt/(1 - z^-1) * e\nu = kp*e + ki*integral + ff",
     "split.flow": "input u\noutput y1, y2\ny1 = u\ny2 = 1/(z - 1) * u",
     "gain.flow": "param k = 1\ninput x\noutput y\ny = k*x",
-    "lib/twice.flow": 'use "../gain.flow" as G\nparam k = 2\ninput x\noutput y\n"
-    "v = G(x, k=k)\ny = G(v, k=k)',
+    "lib/twice.flow": 'use "../gain.flow" as G\nparam k = 2\ninput x\noutput y\n'
+    "v = G(x, k=k)\ny = G(v, k=k)",
     "hiss.flow": "input x\noutput y\ny[n] = x[n] + noise() + 0*y[n-1]\ny[-1] = 1",
     "a.flow": 'use "b.flow" as B\ninput x\noutput y\ny = B(x)',
     "b.flow": 'use "a.flow" as A\ninput x\noutput y\ny = A(x)',
