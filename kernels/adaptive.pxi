@@ -39,23 +39,31 @@ cdef class AdaptiveFilter:
         cdef Py_ssize_t start = self.position + self.length - self.weights.shape[0] - ago
         return &self.lines[line, start & 3, start - (start & 3) + 4]
 
-    cdef inline void push(self, Py_ssize_t line, double sample) noexcept nogil:
-        cdef Py_ssize_t shift
-        cdef double *place
-        for shift in range(4):
-            place = &self.lines[line, shift, self.position + 4 - shift]
-            place[0] = place[self.length] = sample
+    cdef inline void push(self, Py_ssize_t line, Py_ssize_t at, double sample) noexcept nogil:
+        """The place of the next sample is left at zero."""
+        cdef Py_ssize_t _, length = self.length, after = 1 if at + 1 < length else 1 - length
+        cdef Py_ssize_t to_next_copy = self.lines.shape[2] - 1
+        cdef double *place = &self.lines[line, 0, at + 4]
+        for _ in range(4):
+            place[0] = place[length] = sample
+            place[after] = place[after + length] = 0
+            place += to_next_copy
 
     cdef double output(self, double reference, double direction) noexcept nogil:
-        self.push(0, reference)
-        if self.direction:
-            self.push(1, direction)
-        self.position = 0 if self.position + 1 == self.length else self.position + 1
-        return loops.adapt(
+        """The new samples join in by hand: a vector load just after their store would stall."""
+        cdef Py_ssize_t taps = self.weights.shape[0], at = self.position
+        cdef double total
+        self.position = 0 if at + 1 == self.length else at + 1
+        total = loops.adapt(
             &self.weights[0], self.window(self.direction, 1), self.window(0, 0),
-            self.window(self.direction, 0), self.weights.shape[0],
+            self.window(self.direction, 0), taps,
             self.decay, self.pending, &self.energy if self.rule == NLMS else NULL,
         )
+        self.energy += direction * direction
+        self.push(0, at, reference)
+        if self.direction:
+            self.push(1, at, direction)
+        return total + self.weights[taps - 1] * reference
 
     cdef void learn(self, double error) noexcept nogil:
         if self.rule == RLS:
