@@ -44,3 +44,6 @@ RLS_TAPS = 4_096
 
 CONTROLLER_TAPS = 8_192
 """Taps of a least-squares controller."""
+
+SIGNAL_SAMPLES = 500_000_000
+"""Values that one signal file may hold in memory. Longer audio and text recordings stream."""
