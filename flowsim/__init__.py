@@ -61,8 +61,9 @@ from flowsim.model.nonlinear import (
 )
 from flowsim.model.subsystems import Subsystem
 from flowsim.signals.attenuation import attenuation
-from flowsim.signals.columns import Signal, read_signal
-from flowsim.signals.sources import File as file
+from flowsim.signals.files.reading import Signal, read_signal
+from flowsim.signals.files.writing import write_signal
+from flowsim.signals.recorded import File as file
 from flowsim.signals.sources import Noise as noise
 from flowsim.signals.waveforms import Chirp as chirp
 from flowsim.signals.waveforms import Cosine as cosine
@@ -177,6 +178,7 @@ __all__ = [
     "transfer",
     "tustin",
     "verify",
+    "write_signal",
     "z",
     "zoh",
     "zpk",

@@ -19,6 +19,8 @@ class AdaptiveFilter:
 
 class Literal(Stage):
     filters: tuple[AdaptiveFilter, ...]
+    failed: int
+    failed_on: list[float]
     failure: BaseException | None
 
 class Combine(Stage): ...

@@ -57,6 +57,10 @@ class NotLinearError(FlowsimError):
     """The question has an answer only for a linear diagram."""
 
 
+class NoSampleTimeError(FlowsimError):
+    """Something is given in seconds or Hz, and the model has no rate."""
+
+
 class NoEquilibriumError(FlowsimError):
     """No constant signals satisfy the diagram at these inputs."""
 

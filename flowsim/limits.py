@@ -1,49 +1,51 @@
-"""Sizes past which flowsim refuses, so that a slip gives an error and not a hang."""
+"""Sizes past which flowsim refuses, so that a slip gives an error and not a hang.
+
+docs/limits.md says what each one counts.
+"""
+
+MODEL_BYTES = 10_000_000
+MODEL_TOKENS = 1_000_000
+NAME_LENGTH = 1_000
+NESTING = 100
+OPERATOR_DEPTH = 210
+LIST_ITEMS = 500_000
+LIST_DEPTH = 4
+SOURCE_TERMS = 10_000
+SOURCE_DEPTH = 20
+SUBSYSTEM_DEPTH = 50
+BLOCKS = 200_000
+USED_BLOCKS = 500_000
+PARAMETERS = 200_000
+
+DIGITS = 100_000
+DECIMAL_EXPONENT = 100_000
+NUMBER_BITS = 1_000_000
+POLYNOMIAL_BITS = 1_000_000_000
+SYMBOLIC_EXPONENT = 1_000
+SYMBOLIC_TERMS = 3_000
 
 DELAY = 100_000_000
-"""Samples held by all the delays of a diagram."""
-
 ORDER = 10_000_000
-"""Degree of a polynomial in z."""
-
+COEFFICIENTS = 50_000_000
 ROOTS = 5_000
-"""Degree of a factor whose roots are sought. A polynomial in z^k counts by its degree in z^k."""
-
-NUMBER_BITS = 1_000_000
-"""Size of an exact number."""
-
-POLYNOMIAL_BITS = 2_000_000_000
-"""Size of a power of a polynomial."""
-
-NESTING = 100
-"""Brackets inside one another in a model."""
-
-RECORDED_SAMPLES = 2_000_000_000
-"""Samples that one call may return, over all signals."""
-
 PARTIAL_FRACTIONS = 1_200
-"""Poles in a partial-fraction expansion."""
-
-TRANSIENT = 30_000_000
-"""Samples that a response is followed for, to find its step figures or its transient."""
-
 ROOT_LOCUS = 400
-"""Branches of a root locus."""
+STABILITY_BOUNDARY = 400
+TRANSIENT = 30_000_000
 
-SYMBOLIC_TERMS = 3_000
-"""Terms of a polynomial in symbols."""
-
-BLOCKS = 200_000
-"""Blocks in a diagram, with its subsystems flattened."""
-
-SUBSYSTEM_DEPTH = 50
-"""Files that use one another."""
-
+IIR_ORDER = 100
+CONTINUOUS_ORDER = 60
+WINDOWED_TAPS = 100_000
+OPTIMAL_TAPS = 5_000
+INVERSE_DELAY = 250_000
+CONTROLLER_TAPS = 8_192
 ADAPTIVE_TAPS = 1_000_000
 RLS_TAPS = 4_096
+ADAPTIVE_VALUES = 100_000_000
 
-CONTROLLER_TAPS = 8_192
-"""Taps of a least-squares controller."""
-
+RUN_SAMPLES = 1_000_000_000_000
+RECORDED_SAMPLES = 2_000_000_000
 SIGNAL_SAMPLES = 500_000_000
-"""Values that one signal file may hold in memory. Longer audio and text recordings stream."""
+LINE = 20_000_000
+COLUMNS = 10_000
+RESAMPLING = 10_000

@@ -45,7 +45,7 @@ cdef class Literal(Stage):
     cdef readonly tuple filters
     cdef PyObject **filter_table
     cdef list functions
-    cdef readonly object failure
+    cdef readonly object failure, failed, failed_on
 
     def __init__(self, reads, writes, tables, memory, filters, functions):
         cdef Py_ssize_t i
@@ -169,10 +169,11 @@ cdef class Literal(Stage):
         """An exception is kept in `failure` for the caller to raise."""
         if self.failure is None:
             function, places = self.functions[which]
+            values = [now[<Py_ssize_t> place] for place in places]
             try:
-                return function(*[now[<Py_ssize_t> place] for place in places])
+                return function(*values)
             except BaseException as error:
-                self.failure = error
+                self.failure, self.failed, self.failed_on = error, which, values
         return 0
 
 

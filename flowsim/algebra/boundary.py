@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 from flint import ctx
 
+from flowsim import limits
 from flowsim.algebra import balls
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.circle import where_real
@@ -25,7 +26,6 @@ Interval = tuple[float, float]
 
 _SMALL = 24
 """The order in z up to which a resultant is always taken."""
-_LARGEST_RESULTANT = 400
 """The order in z times the degree in the parameter."""
 
 
@@ -52,7 +52,7 @@ def _intervals(factor: Multinomial) -> list[Interval]:
     order, degree = map(int, factor.degrees())
     if order and degree == 1 and order > _SMALL:
         return _stable_between(factor, _crossings(factor), skipping=True)
-    if order * degree > _LARGEST_RESULTANT:
+    if order * degree > limits.STABILITY_BOUNDARY:
         raise LimitError(
             f"order {order} in z and degree {degree} in the parameter are too large for the exact "
             "boundary."

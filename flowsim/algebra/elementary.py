@@ -11,9 +11,9 @@ from typing import Any
 
 from flint import acb, arb, ctx
 
-from flowsim import limits
 from flowsim.algebra import balls
 from flowsim.algebra.expression import Expression, fold, lift
+from flowsim.algebra.numbers import check_bits
 from flowsim.algebra.spelling import spell
 from flowsim.errors import FlowsimError, LimitError
 
@@ -85,8 +85,7 @@ def exact_power(base: Fraction, exponent: int) -> Fraction:
     if base == 0 and exponent < 0:
         raise FlowsimError("division by zero: 0 is raised to a negative power.")
     size = max(abs(base.numerator), base.denominator) - 1
-    if size.bit_length() * abs(exponent) > limits.NUMBER_BITS:
-        raise LimitError("this power has too many digits to hold exactly.")
+    check_bits(size.bit_length() * abs(exponent), "this power")
     return base**exponent
 
 

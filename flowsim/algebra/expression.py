@@ -5,9 +5,11 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass, replace
+from operator import length_hint
 from typing import Any, Literal, TypeVar, cast
 
-from flowsim.algebra.numbers import common_dt, describe, exact, is_complex, is_number
+from flowsim import limits
+from flowsim.algebra.numbers import check_limit, common_dt, describe, exact, is_complex, is_number
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.errors import FlowsimError, Place, listing, located
 
@@ -68,6 +70,8 @@ class Expression:
         parameters = {self.value} if self.op == "parameter" else set()
         variables = set(_VARIABLES[self.value]) if self.op == "symbol" else set()
         dt = None
+        if self.op == "list":
+            self._measure_list()
         if isinstance(self.value, TransferFunction):
             variables, dt = {"z"}, self.value.dt
         elif isinstance(self.value, complex):
@@ -89,6 +93,16 @@ class Expression:
         self.__dict__.update(
             parameters=frozenset(parameters), variables=frozenset(variables), dt=dt
         )
+
+    def _measure_list(self) -> None:
+        """Lists of named lists multiply, so a short text can stand for a vast one."""
+        inner = [vars(item.unnamed()).get("_extent", (1, 0)) for item in self.operands]
+        items = sum(max(count, 1) for count, _ in inner)
+        depth = 1 + max((depth for _, depth in inner), default=0)
+        with located(self.place):
+            check_limit(items, limits.LIST_ITEMS, "the length of this list")
+            check_limit(depth, limits.LIST_DEPTH, "the depth of lists in lists")
+        vars(self)["_extent"] = items, depth
 
     @property
     def is_system(self) -> bool:
@@ -184,6 +198,7 @@ def lift(value: Any, what: str = "a coefficient") -> Expression:
             return Expression("literal", value=number)
         return Expression("number", value=exact(value, what))
     if isinstance(value, Iterable):
+        check_limit(length_hint(value), limits.LIST_ITEMS, "the length of this list")
         items = (lift(item, f"{what} at index {i}") for i, item in enumerate(value))
         return Expression("list", tuple(items))
     raise FlowsimError(f"{what} must be a number, not {describe(value)}.")

@@ -39,8 +39,11 @@ def exact(value: object, what: str = "a coefficient") -> Fraction:
         decimal = value if isinstance(value, Decimal) else Decimal(repr(float(value)))
         if not decimal.is_finite():
             raise FlowsimError(f"{what} is {decimal}.", "It must be a finite number.")
-        if abs(decimal.adjusted()) > limits.NUMBER_BITS // 4:
-            raise LimitError(f"{what} has too large an exponent: {decimal:.3e}.")
+        if abs(decimal.adjusted()) > limits.DECIMAL_EXPONENT:
+            raise LimitError(
+                f"{what} is {decimal:.3e}, with an exponent past the limit of "
+                f"{limits.DECIMAL_EXPONENT:,}."
+            )
         return Fraction(decimal)
     if isinstance(value, numbers.Complex):
         if value.imag == 0:
@@ -57,6 +60,27 @@ def whole(value: object, what: str, least: int = 0) -> int:
             f"It must be a whole number, {least} or more.",
         )
     return int(number)
+
+
+def check_limit(count: int, most: int, what: str, fix: str = "") -> None:
+    if count > most:
+        raise LimitError(f"{what} is {format_count(count)}, past the limit of {most:,}.", fix)
+
+
+def format_count(count: int) -> str:
+    """Python refuses to print a whole number of thousands of digits."""
+    return f"{count:,}" if abs(count) < 10**18 else format_number(Fraction(count))
+
+
+def bits_of(value: Fraction) -> int:
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+def check_bits(bits: int, what: str) -> None:
+    if bits > limits.NUMBER_BITS:
+        raise LimitError(
+            f"{what} has too many digits to hold exactly: the limit is {limits.NUMBER_BITS:,} bits."
+        )
 
 
 def describe(value: object) -> str:
@@ -78,6 +102,12 @@ def quotient(numerator: int, denominator: int) -> float:
 
 def to_float(value: Fraction) -> float:
     return quotient(value.numerator, value.denominator)
+
+
+def to_double(value: Fraction) -> float:
+    if math.isinf(double := to_float(value)):
+        raise FlowsimError(f"{format_number(value)} is too large for a double.")
+    return double
 
 
 def to_decimal(value: Fraction, digits: int) -> Decimal:

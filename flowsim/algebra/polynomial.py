@@ -17,7 +17,7 @@ from flint import fmpq, fmpq_poly, fmpz_poly
 from numpy.typing import NDArray
 
 from flowsim import limits
-from flowsim.algebra.numbers import quotient
+from flowsim.algebra.numbers import check_bits, check_limit, quotient
 from flowsim.errors import LimitError
 
 Polynomial = fmpq_poly
@@ -40,7 +40,10 @@ def to_fraction(value: fmpq) -> Fraction:
 
 
 def polynomial(values: Sequence[Fraction | int]) -> Polynomial:
-    scale = lcm(*{value.denominator for value in values})
+    scale = 1
+    for denominator in {value.denominator for value in values}:
+        scale = lcm(scale, denominator)
+        check_size(len(values) - 1, scale.bit_length())
     return _scaled([value.numerator * (scale // value.denominator) for value in values], scale)
 
 
@@ -71,8 +74,33 @@ def value_at(p: Polynomial, q: Fraction | int) -> Fraction:
 
 
 def check_order(order: int) -> None:
-    if order > limits.ORDER:
-        raise LimitError(f"a polynomial of order {order:,} is past the limit of {limits.ORDER:,}.")
+    check_limit(order, limits.ORDER, "the order of a polynomial")
+
+
+def bits_of(p: Polynomial) -> int:
+    """The size of the largest coefficient, over the common denominator."""
+    return max(p.numer().height_bits(), p.denom().bit_length())
+
+
+def check_size(order: int, bits: int) -> None:
+    """Called before the polynomial is made, since flint ends the process when memory runs out."""
+    check_order(order)
+    if bits > limits.NUMBER_BITS or bits * order > limits.POLYNOMIAL_BITS:
+        check_bits(bits, "a coefficient")
+        raise LimitError(
+            f"a polynomial of order {order:,} has too many digits to hold exactly: the limit is "
+            f"{limits.POLYNOMIAL_BITS:,} bits."
+        )
+
+
+def check_sizes(*polynomials: Polynomial) -> None:
+    for p in polynomials:
+        check_size(p.degree(), bits_of(p))
+
+
+def times(first: Polynomial, second: Polynomial) -> Polynomial:
+    check_size(first.degree() + second.degree(), bits_of(first) + bits_of(second))
+    return first * second
 
 
 def delayed(p: Polynomial, samples: int) -> Polynomial:
@@ -123,7 +151,7 @@ def multiplicity(factor: Polynomial, p: Polynomial) -> int:
 def product(factors: Iterable[Polynomial]) -> Polynomial:
     level = list(factors) or [ONE]
     while len(level) > 1:
-        paired = [a * b for a, b in zip(level[::2], level[1::2], strict=False)]
+        paired = [times(a, b) for a, b in zip(level[::2], level[1::2], strict=False)]
         level = paired + level[2 * len(paired) :]
     return level[0]
 
@@ -141,9 +169,20 @@ def split(p: Polynomial, hints: Iterable[Polynomial]) -> list[Polynomial]:
     parts = []
     for hint in sorted(hints, key=Polynomial.degree):
         while rest.degree() > 0 and (part := common_factor(rest, hint)).degree() > 0:
-            parts.append(part)
-            rest = rest // part
+            rest, count = _divided_out(rest // part, part)
+            parts += [part] * (count + 1)
     return [*parts, rest] if rest.degree() > 0 else parts
+
+
+def _divided_out(p: Polynomial, factor: Polynomial) -> tuple[Polynomial, int]:
+    """p over a power of `factor` that divides it, and that power, found by squaring."""
+    if p.degree() < max(factor.degree(), _FACTORED_DEGREE):
+        return p, 0
+    divided, remainder = divmod(p.numer(), factor.numer())
+    if not remainder.is_zero():
+        return p, 0
+    rest, pairs = _divided_out(unit(Polynomial(divided)), factor * factor)
+    return rest, 2 * pairs + 1
 
 
 def irreducible_factors(p: Polynomial) -> list[tuple[Polynomial, int]]:
@@ -164,9 +203,9 @@ def coprime_factors(parts: Iterable[Polynomial]) -> list[tuple[Polynomial, int]]
     found = list(small.values())
     for factor, count in large:
         refined = []
-        for other, times in found:
+        for other, repeats in found:
             shared = common_factor(factor, other)
-            refined += [(shared, count + times), (other // shared, times)]
+            refined += [(shared, count + repeats), (other // shared, repeats)]
             factor = factor // shared
         found = [pair for pair in (*refined, (factor, count)) if pair[0].degree() > 0]
     return found

@@ -8,8 +8,9 @@ from fractions import Fraction
 
 from flowsim import limits
 from flowsim.algebra import polynomial as poly
+from flowsim.algebra.numbers import check_limit
 from flowsim.algebra.polynomial import ONE, ZERO, Polynomial
-from flowsim.errors import FlowsimError, LimitError
+from flowsim.errors import FlowsimError
 
 _MOST_HINTS = 256
 
@@ -42,10 +43,7 @@ class Ratio:
         top, bottom = poly.lowest_power(b), poly.lowest_power(a)
         b, a = b.right_shift(top), a.right_shift(bottom)
         delay = 0 if b.is_zero() else delay + top - bottom
-        if abs(delay) > limits.DELAY:
-            raise LimitError(
-                f"a delay of {abs(delay):,} samples is past the limit of {limits.DELAY:,}."
-            )
+        check_limit(abs(delay), limits.DELAY, "the delay in samples")
         return Ratio(b / a[0], a / a[0], delay, _distinct(hints), _distinct(removed))
 
     @staticmethod
@@ -101,20 +99,17 @@ class Ratio:
 
     def __add__(self, other: Ratio) -> Ratio:
         delay = min((r.delay for r in (self, other) if not r.is_zero), default=0)
-        first = poly.delayed(self.b * other.a, self.delay - delay)
-        second = poly.delayed(other.b * self.a, other.delay - delay)
+        first = poly.delayed(poly.times(self.b, other.a), self.delay - delay)
+        second = poly.delayed(poly.times(other.b, self.a), other.delay - delay)
         hints = (*self.denominator_parts(), *other.denominator_parts())
         return Ratio.of(
-            first + second, self.a * other.a, delay, hints, self.removed + other.removed
+            first + second, poly.times(self.a, other.a), delay, hints, self.removed + other.removed
         )
 
     def __mul__(self, other: Ratio) -> Ratio:
-        poly.check_order(
-            max(self.b.degree() + other.b.degree(), self.a.degree() + other.a.degree())
-        )
         return Ratio.of(
-            self.b * other.b,
-            self.a * other.a,
+            poly.times(self.b, other.b),
+            poly.times(self.a, other.a),
             self.delay + other.delay,
             self._parts() + other._parts(),
             self.removed + other.removed,
@@ -141,8 +136,7 @@ class Ratio:
     def __pow__(self, exponent: int) -> Ratio:
         if exponent < 0:
             return self.inverse() ** -exponent
-        if exponent > limits.DELAY:
-            raise LimitError(f"the exponent {exponent:,} is past the limit of {limits.DELAY:,}.")
+        check_limit(exponent, limits.DELAY, "the power of a system")
         b, a = _power(self.b, exponent), _power(self.a, exponent)
         return Ratio.of(b, a, self.delay * exponent, self._parts(), self.removed)
 
@@ -157,10 +151,7 @@ def _power(p: Polynomial, exponent: int) -> Polynomial:
     if p.is_zero():
         return ZERO if exponent else ONE
     size = sum(abs(int(c)) for c in p.numer().coeffs()) * int(p.denom())
-    bits = (size - 1).bit_length() * exponent
-    poly.check_order(p.degree() * exponent)
-    if bits > limits.NUMBER_BITS or bits * p.degree() * exponent > limits.POLYNOMIAL_BITS:
-        raise LimitError(f"the power {exponent:,} has too many digits to hold exactly.")
+    poly.check_size(p.degree() * exponent, (size - 1).bit_length() * exponent)
     return p**exponent
 
 

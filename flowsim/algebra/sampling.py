@@ -14,9 +14,10 @@ from typing import Literal
 
 from flint import acb, arb, arb_mat, arb_poly, ctx
 
+from flowsim import limits
 from flowsim.algebra import balls
 from flowsim.algebra import polynomial as poly
-from flowsim.algebra.numbers import in_samples
+from flowsim.algebra.numbers import check_limit, in_samples
 from flowsim.algebra.polynomial import Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.errors import FlowsimError, LimitError
@@ -24,7 +25,6 @@ from flowsim.errors import FlowsimError, LimitError
 Hold = Literal["impulse", "zoh", "foh"]
 
 _INTEGRATIONS: dict[Hold, int] = {"impulse": 0, "zoh": 1, "foh": 2}
-_LARGEST_ORDER = 60
 
 
 def mapped_roots(p: Polynomial, dt: Fraction) -> list[Polynomial]:
@@ -40,8 +40,7 @@ def sampled(system: Ratio, dt: Fraction, hold: Hold, delay: Fraction) -> Ratio:
     With k = 0, 1 or 2 integrations for an impulse, a step or a ramp, it is the z-transform of the
     samples of the impulse response of G/s^k, times (1 - 1/z)^k and the scale of the input.
     """
-    if system.order > _LARGEST_ORDER:
-        raise LimitError(f"the order {system.order} is past the limit of {_LARGEST_ORDER} in s.")
+    check_limit(system.order, limits.CONTINUOUS_ORDER, "the order in s")
     lag = in_samples(delay, dt)
     whole = math.ceil(lag)
     integrators = max(-system.zeros_at_origin, 0)

@@ -9,24 +9,32 @@ value, so cos(w) is 0 for w = pi/2.
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import reduce
 from typing import Any
 
-from flowsim import limits
 from flowsim.algebra import elementary
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.expression import DT, Expression, fold
-from flowsim.algebra.numbers import common_dt, exact, format_number, sample_time
+from flowsim.algebra.numbers import (
+    bits_of,
+    check_bits,
+    common_dt,
+    exact,
+    format_number,
+    sample_time,
+)
 from flowsim.algebra.polynomial import Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.spelling import spell
 from flowsim.algebra.state_space import StateSpace
 from flowsim.algebra.symbolic import Symbolic
 from flowsim.algebra.transfer_function import TransferFunction, whole_exponent, z
-from flowsim.errors import FlowsimError, LimitError, located
+from flowsim.errors import FlowsimError, NoSampleTimeError, located
+
+_IN_TURN = 64
+"""A longer sum or product is taken by halves, since term by term its cost is quadratic."""
 
 _UNROUNDED = object()
 """Stands for the value of an irrational constant that has not had to be rounded yet."""
@@ -129,7 +137,7 @@ class Scope:
             return (definition,)
         if node.op == "symbol" and "dt" in node.variables:
             if self.sample_time is None:
-                raise FlowsimError(
+                raise NoSampleTimeError(
                     "this needs a sample time, and the model has none.",
                     "Give one, for example `dt = 0.01` or `fs = 48000`.",
                 )
@@ -139,7 +147,9 @@ class Scope:
     def _operands(self, node: Expression) -> Sequence[Expression]:
         if node.op == "call":
             expansion = self._expansion(node)
-            return () if expansion is None else (expansion,)
+            # Systems among the arguments come first, so that a chain of calls does not recurse.
+            systems = [o for o in node.operands if "z" in o.variables and o.unnamed().op != "list"]
+            return systems if expansion is None else (*systems, expansion)
         return () if node.op == "list" else self._definition(node)
 
     def _expansion(self, node: Expression) -> Expression | None:
@@ -175,7 +185,8 @@ class Scope:
             case "elementary":
                 return self._elementary(node)
             case "call":
-                return self._expanded(node, values[0]) if values else self._opaque(node)
+                opaque = self._expansion(node) is None
+                return self._opaque(node) if opaque else self._expanded(node, values[-1])
         raise FlowsimError(
             "a list stands where a number or a system is needed.",
             "Make a system of it with `fir`, `filt` or `tf`.",
@@ -229,19 +240,20 @@ class Scope:
             )
             gathered = exact(elementary.rounded_once(constants, self._definition))
             pairs = [(gathered, 1), *(pair for i, pair in enumerate(pairs) if i not in fixed)]
-        for value, sign in pairs:
-            if not isinstance(value, Fraction | TransferFunction | Symbolic):
-                exact(value, "a term")
-            if node.op == "product" and sign < 0 and isinstance(value, Fraction) and value == 0:
-                raise FlowsimError("the denominator is zero.", "Check its numbers.")
+        pairs = [
+            (v if isinstance(v, TransferFunction | Symbolic) else exact(v, "a term"), sign)
+            for v, sign in pairs
+        ]
+        if node.op == "product" and any(
+            s < 0 and isinstance(v, Fraction) and not v for v, s in pairs
+        ):
+            raise FlowsimError("the denominator is zero.", "Check its numbers.")
         if any(isinstance(value, Symbolic) for value, _ in pairs):
             pairs = [(as_symbolic(value), sign) for value, sign in pairs]
         if node.op == "sum":
-            return reduce(operator.add, (v if sign > 0 else -v for v, sign in pairs))
-        result = reduce(operator.mul, (v if sign > 0 else v**-1 for v, sign in pairs))
-        if isinstance(result, Fraction) and _bits(result) > limits.NUMBER_BITS:
-            raise LimitError("this product has too many digits to hold exactly.")
-        return result
+            return _combined(operator.add, [v if sign > 0 else -v for v, sign in pairs], "this sum")
+        factors = [v if sign > 0 else v**-1 for v, sign in pairs]
+        return _combined(operator.mul, factors, "this product")
 
     def _called(self, node: Expression) -> TransferFunction:
         arguments = {name: self.value(operand) for name, operand in node.arguments.items()}
@@ -270,8 +282,16 @@ class Scope:
         return replace(above * below**-1 * delay, hints=hints)
 
 
-def _bits(value: Fraction) -> int:
-    return max(value.numerator.bit_length(), value.denominator.bit_length())
+def _combined(combine: Callable[[Any, Any], Any], values: list[Any], what: str) -> Any:
+    if len(values) > _IN_TURN:
+        half = len(values) // 2
+        values = [_combined(combine, part, what) for part in (values[:half], values[half:])]
+    total = values[0]
+    for value in values[1:]:
+        total = combine(total, value)
+        if isinstance(total, Fraction):
+            check_bits(bits_of(total), what)
+    return total
 
 
 def as_symbolic(value: Fraction | TransferFunction | Symbolic) -> Symbolic:

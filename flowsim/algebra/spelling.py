@@ -6,9 +6,10 @@ import inspect
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
+from flowsim import limits
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.expression import Expression, fold, lift
-from flowsim.algebra.numbers import exact, spell_exactly
+from flowsim.algebra.numbers import check_limit, exact, spell_exactly
 from flowsim.algebra.polynomial import Polynomial
 from flowsim.algebra.state_space import StateSpace
 from flowsim.algebra.transfer_function import TransferFunction, z
@@ -36,6 +37,9 @@ def spell(
 
     def visit(node: Expression, parts: list[_Text]) -> _Text:
         name = name_of(node)
+        if node.op == "named" and not name:
+            what = f"the length of `{node.value}`, written out,"
+            check_limit(len(parts[0][0]), limits.MODEL_BYTES, what)
         return (name, ATOM) if name else _text(node, parts)
 
     return _bound(fold(expression, visit, lambda n: () if name_of(n) else n.operands), binding)

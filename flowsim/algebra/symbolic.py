@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -10,14 +11,13 @@ from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
 from flowsim import limits
 from flowsim.algebra import polynomial as poly
+from flowsim.algebra.numbers import check_limit
 from flowsim.algebra.polynomial import ZERO, Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.errors import FlowsimError, LimitError
 
 Multinomial = fmpq_mpoly
 """Its first variable is q, and the others are the symbols in order."""
-
-_LARGEST_EXPONENT = 1000
 
 
 def ring(count: int) -> fmpq_mpoly_ctx:
@@ -35,6 +35,31 @@ def check_size(*polynomials: Multinomial) -> None:
                 f"in symbols it has more than {limits.SYMBOLIC_TERMS:,} terms.",
                 "Make some of the parameters constants.",
             )
+
+
+def _times(first: Multinomial, second: Multinomial) -> Multinomial:
+    if first.is_one() or second.is_one():
+        return second if first.is_one() else first
+    degrees = [int(a + b) for a, b in zip(first.degrees(), second.degrees(), strict=True)]
+    check_limit(max(degrees[1:], default=0), limits.SYMBOLIC_EXPONENT, "the power of a parameter")
+    check_limit(degrees[0], limits.DELAY, "the delay in samples")
+    terms = min(len(first) * len(second), math.prod(degree + 1 for degree in degrees))
+    poly.check_size(terms, _bits(first) + _bits(second))
+    return first * second
+
+
+def _bits(p: Multinomial) -> int:
+    return max((c.height_bits() for c in p.coeffs()), default=0)
+
+
+def _power(p: Multinomial, exponent: int) -> Multinomial:
+    """By squaring, so that growth is seen before it fills the memory."""
+    if exponent < 2:
+        return p**exponent
+    half = _power(p, exponent // 2)
+    power = _times(_times(half, half), p ** (exponent % 2))
+    check_size(power)
+    return power
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +99,7 @@ class Symbolic:
     def _with(self, other: Symbolic, adding: bool) -> Symbolic:
         symbols = tuple(sorted({*self.symbols, *other.symbols}))
         (a, b), (c, d) = self.over(symbols), other.over(symbols)
-        num, den = a * d + c * b if adding else a * c, b * d
+        num, den = _times(a, d) + _times(c, b) if adding else _times(a, c), _times(b, d)
         check_size(num, den)
         common = num.gcd(den)
         removed = self.removed + other.removed
@@ -92,15 +117,11 @@ class Symbolic:
         return replace(self, num=-self.num)
 
     def __pow__(self, exponent: int) -> Symbolic:
-        if abs(exponent) > _LARGEST_EXPONENT:
-            raise LimitError(
-                f"the exponent {exponent:,} is past the limit of {_LARGEST_EXPONENT:,} "
-                "for a power of parameters."
-            )
+        check_limit(abs(exponent), limits.SYMBOLIC_EXPONENT, "the power of a parameter")
         if exponent < 0 and self.num.is_zero():
             raise FlowsimError("the denominator is zero for every value of the parameters.")
         num, den = (self.num, self.den) if exponent >= 0 else (self.den, self.num)
-        return replace(self, num=num ** abs(exponent), den=den ** abs(exponent))
+        return replace(self, num=_power(num, abs(exponent)), den=_power(den, abs(exponent)))
 
     def replaced(self, images: Mapping[str, Symbolic]) -> Symbolic:
         """With other values in place of some symbols. A factor that this makes common is kept."""
@@ -157,6 +178,8 @@ def _evaluated(p: Multinomial, values: Sequence[Fraction | Polynomial]) -> tuple
             term[lag - shift] = poly.to_flint(tap)
         for value, power in zip(values, monomial, strict=True):
             if power:
-                term *= (poly.to_flint(value) if isinstance(value, Fraction) else value) ** power
+                base = poly.polynomial([value]) if isinstance(value, Fraction) else value
+                poly.check_size(base.degree() * power, poly.bits_of(base) * power)
+                term = poly.times(term, base**power)
         total = total + term
     return total, shift

@@ -17,6 +17,7 @@ from flowsim.algebra.decay import transient_length
 from flowsim.algebra.latex import ratio_latex
 from flowsim.algebra.near_pairs import without_near_pairs
 from flowsim.algebra.numbers import (
+    check_limit,
     common_dt,
     exact,
     format_complex,
@@ -33,7 +34,7 @@ from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.roots import Root, Stability, repeated, roots_of, worst
 from flowsim.algebra.series import power_series
 from flowsim.algebra.stability import verdict
-from flowsim.errors import FlowsimError, LimitError
+from flowsim.errors import FlowsimError
 
 
 class TransferFunction:
@@ -200,8 +201,7 @@ class TransferFunction:
     def _series(self, a: Polynomial, n: int) -> Floats:
         self.require_causal("response that starts at n = 0")
         count = whole(n, "the number of samples")
-        if count > limits.DELAY:
-            raise LimitError(f"{count:,} samples are past the limit of {limits.DELAY:,}.")
+        check_limit(count, limits.DELAY, "the number of samples")
         silent = min(self.ratio.delay, count)
         return np.pad(power_series(self.ratio.b, a, count - silent), (silent, 0))
 

@@ -49,7 +49,9 @@ def require_linear(netlist: Netlist, names: Iterable[str]) -> None:
 def determinant(netlist: Netlist, names: Sequence[str]) -> Polynomial:
     """The characteristic polynomial of these signals, with all the others held at zero."""
     index = {name: i for i, name in enumerate(names)}
-    return poly.unit(schur_complement(_matrix(netlist.nodes, index), len(index), ONE)[1])
+    return poly.unit(
+        schur_complement(_matrix(netlist.nodes, index), len(index), ONE, poly.check_sizes)[1]
+    )
 
 
 def block_factors(netlist: Netlist, names: Sequence[str]) -> list[Polynomial]:
@@ -67,7 +69,7 @@ def path_ratio(netlist: Netlist, start: str, end: str) -> Ratio:
     matrix, size, first = _matrix(netlist.nodes, index), len(path), netlist.nodes[start]
     matrix[index[start], size] = -(first.ratio.a if isinstance(first, Filtered) else ONE)
     matrix[size, index[end]] = ONE
-    rest, below = schur_complement(matrix, size, ONE)
+    rest, below = schur_complement(matrix, size, ONE, poly.check_sizes)
     return Ratio.of(rest.get((size, size), ZERO), below, hints=block_factors(netlist, path))
 
 

@@ -6,27 +6,31 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
+
+import networkx as nx
 
 from flowsim.algebra.expression import Expression, substituted, with_held
 from flowsim.algebra.numbers import exact, format_number
 from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.analysis.balance import value_and_slopes
 from flowsim.analysis.equations import as_transfer, path_ratio
 from flowsim.analysis.equilibrium import (
     Equilibrium,
     final_values,
     find_equilibrium,
+    is_quantiser,
     smoothed,
-    value_and_slopes,
 )
 from flowsim.errors import FlowsimError, NoEquilibriumError, listing, warn
 from flowsim.model.blocks import Gain, Placed, Stimulus, Sum, System
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.functions import ROUNDINGS
-from flowsim.model.names import block_of
+from flowsim.model.names import block_of, is_anonymous
 from flowsim.model.netlist import Netlist
-from flowsim.model.primitives import Adapted, Applied, Driven, Primitive, Weighted
+from flowsim.model.primitives import Adapted, Applied, Driven, Filtered, Primitive, Weighted
 from flowsim.signals.sources import Constant
 
 _ON_A_CORNER = 1e-10
@@ -56,6 +60,16 @@ class LinearDiagram(Diagram):
     """Its signals are deviations from `operating_point`."""
 
     operating_point: OperatingPoint
+    held: tuple[str, ...]
+    """The parameters that became constants."""
+
+    def check_parameter(self, name: str) -> None:
+        if name in self.held:
+            raise FlowsimError(
+                f"the slopes depend on `{name}`, so the linearised diagram holds it fixed.",
+                "Change it first, and then linearise; or sweep it.",
+            )
+        super().check_parameter(name)
 
 
 def linearize(
@@ -66,7 +80,7 @@ def linearize(
     It warns if a block is saturated there, or on a corner. A parameter that the slopes depend on
     becomes a constant.
     """
-    linear = linearised(as_diagram(diagram), at or {}, guess)
+    linear = linearised(as_diagram(diagram), {} if at is None else at, guess)
     for message in linear.operating_point.warnings:
         warn(message)
     return linear
@@ -97,6 +111,7 @@ def linearised(
     linear = LinearDiagram()
     vars(linear).update(vars(diagram.copy()), origin=None, initials={}, blocks={}, attenuation=None)
     linear.defaults = dict.fromkeys(diagram.inputs)
+    linear.held = tuple(fixed)
     values: dict[str, Expression] = {}
     for name in fixed:
         constant = Expression("number", value=diagram.scope().number(linear.parameters.pop(name)))
@@ -172,12 +187,16 @@ class _Tangent:
         self.warnings: list[str] = []
         self.notes: list[str] = []
         nodes: dict[str, Primitive] = dict(smoothed(netlist).nodes)
+        self._steep: list[str] = []
         corners = []
         for name, node in nodes.items():
             if isinstance(node, Applied):
                 nodes[name], on_a_corner = self._linear(name, node)
                 corners += [name] * on_a_corner
         self.linear = replace(netlist, nodes=nodes)
+        for name in self._steep:
+            self._check_unused(name, corners)
+            nodes[name] = Weighted(nodes[name].inputs, (Fraction(0),) * len(nodes[name].inputs))
         insides: dict[str, dict[str, Primitive]] = {
             block_of(name): {} for name in netlist.nonlinear
         }
@@ -197,15 +216,31 @@ class _Tangent:
             arguments = [a, a]
         slopes = value_and_slopes(node, arguments)[1]
         if not all(map(math.isfinite, slopes)):
+            self._steep.append(name)
+            slopes = [1.0] * len(slopes)
+        on_a_corner &= (
+            self.netlist.kinds[block_of(name)] != "relay" or node.function.name != "equal"
+        )
+        return Weighted(node.inputs, tuple(map(exact, slopes))), on_a_corner
+
+    def _check_unused(self, name: str, corners: Sequence[str]) -> None:
+        """An infinite slope does no harm where a limit or a `where` keeps small signals from it."""
+        live = self.netlist.graph.copy()
+        for other, node in self.netlist.nonlinear.items():
+            chooses = isinstance(node, Applied) and node.function.name in ("min", "max", "where")
+            if chooses and other not in corners:
+                slopes = self.linear.nodes[other].feedthrough.items()
+                live.remove_edges_from((x, other) for x, slope in slopes if not slope)
+        feeding = nx.ancestors(live, name) | {name}
+        varies = any(
+            x in self.netlist.inputs or isinstance(self.netlist.nodes[x], Filtered) for x in feeding
+        )
+        if varies and not all(map(is_anonymous, nx.descendants(live, name) | {name})):
             raise FlowsimError(
                 f"{self.netlist.described(name)} has no finite slope at the equilibrium.",
                 "Linearise at other values of the inputs.",
                 self.netlist.place(name),
             )
-        on_a_corner &= (
-            self.netlist.kinds[block_of(name)] != "relay" or node.function.name != "equal"
-        )
-        return Weighted(node.inputs, tuple(map(exact, slopes))), on_a_corner
 
     def _gains(
         self, name: str, placed: Placed, inside: dict[str, Primitive]
@@ -242,10 +277,20 @@ class _Tangent:
         for name, node in netlist.nonlinear.items():
             if isinstance(node, Adapted):
                 self.notes.append(f"{netlist.described(name)} is held at its initial weights.")
-            elif node.function.name in ROUNDINGS:
+            elif is_quantiser(netlist, name):
                 self.notes.append(f"The rounding in {netlist.described(name)} is left out.")
+            elif node.function.name in ROUNDINGS:
+                self.notes.append(
+                    f"{netlist.described(name)} is flat. For a slope of 1, use `quantize`."
+                )
             elif node.function.name == "python":
                 self.notes.append(f"The slopes of {netlist.described(name)} are numerical.")
+        if self.point.other:
+            others = [*self.point.other.items()][:3]
+            there = ", ".join(f"{name} = {format_number(value)}" for name, value in others)
+            self.notes.append(
+                f"There is another equilibrium, at {there}. Initial conditions choose one."
+            )
         self.notes += ["The equilibrium is not the only one."] * (not self.point.unique)
         self.notes, self.warnings = ([*dict.fromkeys(each)] for each in (self.notes, self.warnings))
 

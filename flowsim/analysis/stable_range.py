@@ -76,8 +76,10 @@ def stable_range(diagram: Diagram, name: str, within: Interval | None = None) ->
 
 
 def find_range(diagram: Diagram, name: str, within: Interval | None = None) -> StableRange:
-    if not isinstance(diagram, Diagram) or name not in (*diagram.parameters, "dt", "fs"):
-        raise unknown("parameter", name, getattr(diagram, "parameters", ()))
+    if not isinstance(diagram, Diagram):
+        raise unknown("parameter", name, ())
+    if name not in ("dt", "fs"):
+        diagram.check_parameter(name)
     span = None if within is None else tuple(map(float, vector(within, "`within`")))
     if span is not None and (len(span) != 2 or span[0] >= span[1]):
         raise FlowsimError("`within` is a pair (low, high).")

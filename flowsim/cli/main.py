@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import signal
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -12,11 +16,13 @@ import click
 from rich.text import Text
 
 from flowsim.cli.analyze import analyze
+from flowsim.cli.bars import bar
 from flowsim.cli.shared import at_option, ends_options, json_option, model_command, report, show
 from flowsim.cli.simulate import simulate
 from flowsim.errors import FlowsimError, FlowsimWarning
 from flowsim.language import examples as shipped
 from flowsim.model.diagram import Diagram
+from flowsim.signals.progress import watched
 from flowsim.studies import verify as verification
 from flowsim.version import __version__
 from flowsim.views.data import verification_data
@@ -29,7 +35,11 @@ class _Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="replace")
-        with warnings.catch_warnings(action="default", category=FlowsimWarning):
+        with (
+            warnings.catch_warnings(action="default", category=FlowsimWarning),
+            watched(bar),
+            _stoppable(),
+        ):
             warnings.showwarning = _show_warning
             try:
                 return super().invoke(ctx)
@@ -37,9 +47,25 @@ class _Commands(click.Group):
                 prefix = "" if error.place else "error: "
                 show(Text.assemble((prefix, "bold red"), str(error)), stderr=True)
                 ctx.exit(2)
+            except MemoryError:
+                show(Text.assemble(("error: ", "bold red"), "there is not enough memory."), True)
+                ctx.exit(2)
             except KeyboardInterrupt:
                 show(Text("Interrupted."), stderr=True)
                 ctx.exit(130)
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """A request to stop is taken as Ctrl-C, so that unfinished files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -14,9 +14,10 @@ from rich.console import Console
 from rich.text import Text
 
 from flowsim.algebra.scope import Scope
-from flowsim.errors import FlowsimError
+from flowsim.errors import FlowsimError, NoSampleTimeError
 from flowsim.language.fragments import parse_number
 from flowsim.language.reader import load
+from flowsim.model.diagram import Diagram
 from flowsim.views.data import to_json
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
@@ -69,11 +70,29 @@ def model_command(function: Callable[..., Any]) -> click.Command:
     )
     @functools.wraps(function)
     def command(model: str, settings: tuple[str, ...], **options: Any) -> None:
-        given = assignments("--set", settings)
-        params = {name: parse_number(text, f"--set {name}") for name, text in given.items()}
-        function(load(model, params), Path(model), **options)
+        if drive_of := vars(function).get("drive_of"):
+            options["drive"] = drive_of(options)
+        file_rate = options["drive"].rate if drive_of else lambda: None
+        function(_loaded(model, assignments("--set", settings), file_rate), Path(model), **options)
 
     return command
+
+
+def _loaded(model: str, given: dict[str, str], file_rate: Callable[[], float | None]) -> Diagram:
+    """A model that needs a rate and has none takes the file's, as does one with `--set fs=file`."""
+    params: dict[str, Any] = {}
+    for name, text in given.items():
+        params[name] = (
+            file_rate() if (name, text) == ("fs", "file") else parse_number(text, f"--set {name}")
+        )
+        if params[name] is None:
+            raise FlowsimError("--set fs=file needs an -i file that has a rate.", "Give it in Hz.")
+    try:
+        return load(model, params)
+    except NoSampleTimeError:
+        if (fs := file_rate()) is None:
+            raise
+        return load(model, params | {"fs": fs})
 
 
 def show(text: Text, stderr: bool = False) -> None:

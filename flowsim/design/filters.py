@@ -11,17 +11,24 @@ from typing import Any
 
 import numpy as np
 
+from flowsim import limits
 from flowsim.algebra.elementary import cos
 from flowsim.algebra.expression import Expression, lift, pi
-from flowsim.algebra.numbers import exact, format_number, sample_time, whole
+from flowsim.algebra.numbers import (
+    check_limit,
+    exact,
+    format_number,
+    sample_time,
+    to_double,
+    to_float,
+    whole,
+)
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.scope import Scope
 from flowsim.algebra.systems import fir, parametric, timed, vector, zpk
 from flowsim.algebra.transfer_function import TransferFunction, z
 from flowsim.errors import FlowsimError, LimitError, unknown
 
-_LARGEST_ORDER = 100
-_MOST_TAPS = 100_000
 _BANDS = {"lowpass": 1, "highpass": 1, "bandpass": 2, "bandstop": 2}
 _SHORT_NAMES = {"low": "lowpass", "high": "highpass", "band": "bandpass", "stop": "bandstop"}
 
@@ -56,7 +63,9 @@ def _edges(
         raise FlowsimError("`f=` is in Hz, and there is no sample time.", "Give `dt=` or `fs=`.")
     given = [exact(value) for value in vector(w if f is None else f, "the frequencies")]
     top = math.pi if f is None else 0.5 / (sample_time(dt) or 1)
-    edges = np.array([float(x) / math.pi if f is None else float(2 * x * exact(dt)) for x in given])
+    edges = np.array(
+        [to_float(x) / math.pi if f is None else to_float(2 * x * exact(dt)) for x in given]
+    )
     edges[abs(edges - 1) < 1e-15] = 1
     if counts and len(edges) not in counts:
         raise FlowsimError(f"{len(edges)} frequencies are given, where {counts[-1]} at most fit.")
@@ -92,19 +101,19 @@ def _designed(design: Callable[[Any], Any]) -> Any:
 
 
 def _size(value: Any, what: str, most: int) -> int:
-    if (size := whole(value, what, least=1)) > most:
-        raise LimitError(f"{what} is {size:,}, past the limit of {most:,}.")
+    size = whole(value, what, least=1)
+    check_limit(size, most, what)
     return size
 
 
 def _iir(
     family: str, order: Any, f: Any, w: Any, btype: str | None, dt: Any, **ripples: Any
 ) -> TransferFunction:
-    edges, size = _edges(f, w, dt, counts=(1, 2)), _size(order, "the order", _LARGEST_ORDER)
+    edges, size = _edges(f, w, dt, counts=(1, 2)), _size(order, "the order", limits.IIR_ORDER)
     band = _band(btype, edges)
     if len(edges) != _BANDS[band]:
         raise FlowsimError(f"a {band} filter needs {_BANDS[band]} frequencies, not {len(edges)}.")
-    decibels = {name: float(exact(value, name)) for name, value in ripples.items()}
+    decibels = {name: to_double(exact(value, name)) for name, value in ripples.items()}
     if any(value <= 0 for value in decibels.values()):
         raise FlowsimError("ripple and attenuation are in dB, above zero.")
     if decibels.get("rp", 0) >= decibels.get("rs", math.inf):
@@ -171,7 +180,7 @@ def _linear_phase(taps: Floats, dt: Any) -> TransferFunction:
 
 
 def _reals(values: Any, what: str) -> list[float] | None:
-    return None if values is None else [float(exact(value)) for value in vector(values, what)]
+    return None if values is None else [to_double(exact(value)) for value in vector(values, what)]
 
 
 @parametric()
@@ -185,10 +194,10 @@ def firwin(
     dt: Any = None,
 ) -> TransferFunction:
     """A windowed FIR filter. `window` is a name, or a list such as ["kaiser", 8]."""
-    edges, size = _edges(f, w, dt), _size(taps, "the number of taps", _MOST_TAPS)
+    edges, size = _edges(f, w, dt), _size(taps, "the number of taps", limits.WINDOWED_TAPS)
     band = _band(btype, edges)
     if isinstance(window, list | tuple):
-        window = tuple(part if isinstance(part, str) else float(exact(part)) for part in window)
+        window = tuple(part if isinstance(part, str) else to_double(exact(part)) for part in window)
     made = _designed(lambda signal: signal.firwin(size, edges, window=window, pass_zero=band))
     return _linear_phase(made, dt)
 
@@ -198,7 +207,10 @@ def remez(
     taps: Any, desired: Any, *, f: Any = None, w: Any = None, weight: Any = None, dt: Any = None
 ) -> TransferFunction:
     """An equiripple FIR filter. Each band has two frequencies, one gain and one weight."""
-    edges, size = _edges(f, w, dt, ends_allowed=True), _size(taps, "the number of taps", 5000)
+    edges, size = (
+        _edges(f, w, dt, ends_allowed=True),
+        _size(taps, "the number of taps", limits.OPTIMAL_TAPS),
+    )
     gains, weights = _reals(desired, "`desired`"), _reals(weight, "`weight`")
     if np.diff(edges)[::2].sum() * size < 1:
         raise FlowsimError("the bands are too narrow for so few taps.")
@@ -211,7 +223,10 @@ def firls(
     taps: Any, desired: Any, *, f: Any = None, w: Any = None, weight: Any = None, dt: Any = None
 ) -> TransferFunction:
     """A least-squares FIR filter. Each band has two frequencies, a gain at each, and one weight."""
-    edges, size = _edges(f, w, dt, ends_allowed=True), _size(taps, "the number of taps", 5000)
+    edges, size = (
+        _edges(f, w, dt, ends_allowed=True),
+        _size(taps, "the number of taps", limits.OPTIMAL_TAPS),
+    )
     gains, weights = _reals(desired, "`desired`"), _reals(weight, "`weight`")
     made = _designed(lambda signal: signal.firls(size, edges, gains, weight=weights, fs=2))
     return _linear_phase(made, dt)

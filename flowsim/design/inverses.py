@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from flowsim import limits
 from flowsim.algebra import polynomial as poly
-from flowsim.algebra.numbers import exact, whole
+from flowsim.algebra.numbers import check_limit, exact, to_double, whole
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.stability import verdict
@@ -49,7 +50,7 @@ def inverse(H: Any, delay: Any = None, tol: Any = 1e-6) -> Inverse:
     """
     system = as_system(H, "the system to invert")
     assert isinstance(system, TransferFunction)
-    ratio, tolerance = system.ratio, float(exact(tol, "tol"))
+    ratio, tolerance = system.ratio, to_double(exact(tol, "tol"))
     if ratio.is_zero or tolerance <= 0:
         raise FlowsimError("0 has no inverse." if ratio.is_zero else "tol must be above zero.")
     least = max(ratio.delay, 0)
@@ -62,6 +63,7 @@ def inverse(H: Any, delay: Any = None, tol: Any = 1e-6) -> Inverse:
     if outer.degree() == 0:
         lead = least - ratio.delay if lead is None else lead
         return Inverse(undone * Ratio(poly.ONE, delay=lead), system.dt, ratio.delay + lead, 0.0)
+    check_limit(lead or 0, limits.INVERSE_DELAY, "the delay of an approximate inverse")
     taps, lead, error = _two_sided(poly.floats(outer), lead, tolerance)
     warn(
         "H has zeros on or outside the unit circle, so its stable inverse is approximate: it "

@@ -16,7 +16,7 @@ import numpy as np
 
 from flowsim import limits
 from flowsim.algebra import polynomial as poly
-from flowsim.algebra.numbers import common_dt, exact, format_complex, whole
+from flowsim.algebra.numbers import check_limit, common_dt, exact, format_complex, whole
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.sections import cascade
 from flowsim.algebra.systems import as_system, fir
@@ -120,8 +120,7 @@ def optimal_controller(
     x, count = np.asarray(noise.values if hasattr(noise, "fs") else noise), whole(taps, "`taps`", 1)
     if x.ndim != 1 or x.dtype.kind not in "iuf" or not np.isfinite(x).all() or len(x) <= count:
         raise FlowsimError("the noise must be one finite signal, longer than the controller.")
-    if count > limits.CONTROLLER_TAPS:
-        raise LimitError(f"{count:,} taps are past the limit of {limits.CONTROLLER_TAPS:,}.")
+    check_limit(count, limits.CONTROLLER_TAPS, "the number of taps")
     wanted, heard = _filtered(P, x.astype(float)), _filtered(S, x.astype(float))
     if not heard.any() or not wanted.any() or exact(effort, "`effort`") < 0:
         raise FlowsimError("the noise must be heard through both paths, and `effort` be 0 or more.")

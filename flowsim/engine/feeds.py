@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from flowsim import _kernels
 from flowsim.algebra.expression import Expression
 from flowsim.algebra.numbers import format_number, is_number
 from flowsim.algebra.polynomial import Floats
+from flowsim.engine.rates import RunRate
 from flowsim.errors import FlowsimError, located, unknown
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Driven
-from flowsim.signals.columns import Signal
-from flowsim.signals.sources import Source, Stream, as_source, check_rate
+from flowsim.signals.files.reading import Signal
+from flowsim.signals.recorded import File, Recorded
+from flowsim.signals.sources import Source, Stream, as_source
 
 _SCANNED = 1 << 16
 _SILENCE = as_source(0)
@@ -24,8 +26,8 @@ _SILENCE = as_source(0)
 class Feeds:
     """A stream for each driven signal. A source keeps its place from one call to the next."""
 
-    def __init__(self, netlist: Netlist) -> None:
-        self.netlist = netlist
+    def __init__(self, netlist: Netlist, rate: RunRate) -> None:
+        self.netlist, self.rate = netlist, rate
         self.defaults = {n: p.source for n, p in netlist.nodes.items() if isinstance(p, Driven)}
         self._open: dict[str, tuple[Source, Stream]] = {}
 
@@ -64,13 +66,23 @@ class Feeds:
     def _stream(self, name: str, source: Source) -> Stream:
         old = self._open.get(name)
         if old is None or old[0].text() != source.text():
-            self._open[name] = source, source.stream(self.netlist.scope, name)
+            self._open[name] = (
+                source,
+                source.with_parts(self._opened).stream(self.netlist.scope, name),
+            )
         return self._open[name][1]
+
+    def _opened(self, part: Source) -> Source:
+        if not isinstance(part, File):
+            return part
+        return Recorded(self.rate.fitted(part.recording(), bool(part.resample)))
 
     def _array(self, name: str, value: Any) -> np.ndarray:
         if isinstance(value, Signal):
-            check_rate(f"input `{name}`", value.fs, self.netlist.scope.dt)
-            value = value.values
+            values = self._array(name, value.values)
+            found = value.recording(f"input `{name}`", values)
+            fitted = self.rate.fitted(found)
+            return values if fitted is found else fitted.samples.whole(found.name)
         if np.ma.is_masked(value):
             index = int(np.argmax(np.ma.getmaskarray(value)))
             raise FlowsimError(f"input `{name}` is masked at index {index}.", "Fill the gap.")
@@ -79,7 +91,7 @@ class Feeds:
             values = values.astype(float) if values.dtype == object else values
         except (TypeError, ValueError, OverflowError):
             values = np.asarray("")
-        if values.dtype.kind == "c":
+        if values.dtype.kind == "c" or (values.dtype.kind == "U" and _holds_complex(value)):
             raise FlowsimError(f"input `{name}` is complex.", "Run its two parts separately.")
         if values.dtype.kind not in "biuf" or values.ndim == 0:
             fix = "Read a file with `fl.read_signal`." if isinstance(value, str) else ""
@@ -90,6 +102,10 @@ class Feeds:
                 "Give several inputs as a mapping from their names.",
             )
         return values.reshape(-1)
+
+
+def _holds_complex(value: Any) -> bool:
+    return isinstance(value, Iterable) and any(isinstance(item, complex) for item in value)
 
 
 def check_finite(arrays: Mapping[str, np.ndarray]) -> None:

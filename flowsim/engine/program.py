@@ -12,7 +12,6 @@ from flowsim import _kernels
 from flowsim.algebra.polynomial import Floats
 from flowsim.engine.memory import aligned
 from flowsim.engine.operations import Combination, Lag, Operation, Taps, history
-from flowsim.model.names import is_anonymous
 from flowsim.model.primitives import Adapted, Applied, Past
 
 _CODES = _kernels.OPERATION_CODES
@@ -26,19 +25,7 @@ _SCRATCH = ":scratch"
 class Context:
     unwatched: Collection[str]
     constants: Mapping[str, float]
-
-
-def unwatched(ops: Mapping[str, Operation]) -> set[str]:
-    """What feeds only a branch of `where` may be NaN, as log(x) is in where(x > 0, log(x), 0)."""
-    found: set[str] = set()
-    watched: set[str] = set()
-    for name, op in reversed(list(ops.items())):
-        chooses = isinstance(op, Applied) and op.function.name == "where"
-        if not is_anonymous(name) or name in watched:
-            found.discard(name)
-        for i, source in enumerate(op.inputs):
-            (found if name in found or (chooses and i) else watched).add(source)
-    return found & ops.keys()
+    past: Mapping[str, Past]
 
 
 class Program:
@@ -51,7 +38,7 @@ class Program:
         writes: Sequence[str],
         context: Context,
     ) -> None:
-        self._ops, self._constants = ops, context.constants
+        self._ops, self._constants, self._before = ops, context.constants, context.past
         self._readers = Counter([*writes, *(x for op in ops.values() for x in op.inputs)])
         self._batch = min(max(_CACHED_SAMPLES // (len(ops) + 1), 8), _LONGEST_BATCH)
         self._rings = {
@@ -75,6 +62,7 @@ class Program:
         self._weights: list[list[float]] = []
         self._stored: list[Floats] = [np.zeros(1)]
         self._functions: list[object] = []
+        self.python_blocks: list[str] = []
         self._held = ""
         for name in steps:
             self._compile(name, ops[name])
@@ -215,6 +203,7 @@ class Program:
             )
         elif op.function.name == "python":
             self._functions.append((op.function.value, [self._at(x) for x in op.inputs]))
+            self.python_blocks.append(name)
             self._emit("python", name, [len(self._functions) - 1])
         else:
             self._emit(op.function.name, name, [self._at(x) for x in op.inputs])
@@ -252,7 +241,7 @@ class Program:
         for start, length, past in pasts:
             if past:
                 memory[start : start + length] = history(past, length)
-        filters = tuple(map(_filter, self.adaptive.values()))
+        filters = tuple(_filter(op, self._before) for op in self.adaptive.values())
         return _kernels.Literal(reads, writes, self._tables, memory, filters, self._functions)
 
 
@@ -260,11 +249,16 @@ def _table(rows: Sequence[Sequence[int]], width: int) -> np.ndarray:
     return np.array(rows, dtype=np.int64).reshape(-1, width)
 
 
-def _filter(op: Adapted) -> _kernels.AdaptiveFilter:
+def _filter(op: Adapted, past: Mapping[str, Past]) -> _kernels.AdaptiveFilter:
     taps = len(op.weights)
     weights = aligned((taps,))
     weights[:] = op.weights[::-1]
     lines = aligned((len(set(op.inputs[::2])), 4, 2 * (taps // 4 * 4 + 8)))
+    for copies, name in zip(lines, op.inputs[::2], strict=False):
+        ring = np.zeros(lines.shape[2] // 2 - 4)
+        ring[len(ring) - taps + 1 :] = history(past.get(name, Past()), taps - 1)
+        for shift, copy in enumerate(copies):
+            copy[4 - shift :][: 2 * len(ring)] = np.tile(ring, 2)
     covariance = np.eye(taps + 1, taps) * op.step if op.rule == "rls" else np.zeros((1, 1))
     constants = _RULES[op.rule], op.step, 1 - op.leak, op.forgetting
     return _kernels.AdaptiveFilter(constants, weights, lines, covariance)

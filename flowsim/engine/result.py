@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flowsim.algebra.numbers import exact
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.systems import fir
 from flowsim.engine.learning import Snapshots
@@ -27,9 +28,14 @@ class Result(Mapping[str, Floats]):
         n: int,
         netlist: Netlist,
         diagram: Diagram | None,
+        fs: float | None,
     ) -> None:
         self._signals, self._dt, self._others = signals, netlist.scope.exact_dt, netlist.nodes
         self._diagram = diagram
+        self.fs = fs
+        """The model's rate, or else that of the recording that drove it."""
+        if self._dt is None and fs is not None:
+            self._dt = 1 / exact(fs)
         self.start, self.n = start, n
         self.weights: Mapping[str, Floats] = {}
         """Each adaptive block's at the end, the newest sample's first."""
@@ -55,7 +61,7 @@ class Result(Mapping[str, Floats]):
 
     @property
     def t(self) -> Floats:
-        """The time of each sample: in seconds, or in samples where the model has no dt."""
+        """The time of each sample: in seconds, or in samples where the run has no rate."""
         samples = np.arange(self.start, self.start + self.n, dtype=float)
         if self._dt is None:
             return samples

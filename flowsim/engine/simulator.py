@@ -18,14 +18,15 @@ from flowsim.engine.memory import aligned
 from flowsim.engine.operations import Operation
 from flowsim.engine.parts import Stepped
 from flowsim.engine.plan import Plan, literal_plan, vectorised_plan
-from flowsim.engine.program import Context, unwatched
+from flowsim.engine.program import Context
+from flowsim.engine.rates import RunRate
 from flowsim.engine.result import Result
 from flowsim.errors import FlowsimError, LimitError, unknown, warn
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.names import owner
 from flowsim.model.netlist import Netlist
-from flowsim.model.primitives import Adapted, Applied, Filtered, Past
+from flowsim.model.primitives import Adapted, Applied, Filtered, Past, only_in_branches
 from flowsim.signals.sources import Stream
 
 ENGINES = {"auto": vectorised_plan, "literal": literal_plan}
@@ -48,6 +49,7 @@ def simulate(
     *,
     start: Mapping[str, float] | None = None,
     snapshots: int | None = None,
+    resample: bool = False,
 ) -> Result:
     """Run a diagram from its initial conditions, or from the equilibrium `start`.
 
@@ -55,9 +57,11 @@ def simulate(
     sources. Other inputs take their default stimulus, or else zero. `n` is the number of samples;
     without it, that of the arrays or files, or enough to show the stimulus. `record` names the
     signals to keep, in place of the outputs; "all" keeps every one. Adaptive weights are kept
-    every `snapshots` samples.
+    every `snapshots` samples. `resample` converts recordings to the rate of the model.
     """
-    simulator = Simulator(diagram, engine, record, start=start, snapshots=snapshots)
+    simulator = Simulator(
+        diagram, engine, record, start=start, snapshots=snapshots, resample=resample
+    )
     return simulator._advance(inputs, n, resumable=False)
 
 
@@ -72,6 +76,7 @@ class Simulator:
         *,
         start: Mapping[str, float] | None = None,
         snapshots: int | None = None,
+        resample: bool = False,
     ) -> None:
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
@@ -84,7 +89,7 @@ class Simulator:
         if start is not None:
             self._netlist = resting_at(self._netlist, start)
         self._every = None if snapshots is None else whole(snapshots, "`snapshots`", 1)
-        self._feeds = Feeds(self._netlist)
+        self._feeds = Feeds(self._netlist, RunRate(self._netlist, self._diagram, resample))
         self.recorded = _recorded(self._netlist, record)
         self._kept = [name for name in self.recorded if name not in self._feeds.defaults]
         self._plan = _plan(self._netlist, engine, list(self._feeds.defaults), self._kept)
@@ -106,6 +111,11 @@ class Simulator:
     def plan(self) -> list[tuple[str, list[str]]]:
         """Each method that the engine chose, with the signals that it works out."""
         return self._plan.describe()
+
+    @property
+    def fs(self) -> float | None:
+        """The model's rate, or else that of the first recording that it has been given."""
+        return self._feeds.rate.fs
 
     def length(self, inputs: Any = None, n: int | None = None) -> int:
         """How many samples `process` would give for these arguments."""
@@ -141,13 +151,19 @@ class Simulator:
                 check_finite(given)
             done += size
             self._look_back(start + done, overflowed)
-        result = Result(recorded, start, count, self._netlist, self._diagram)
+        result = Result(recorded, start, count, self._netlist, self._diagram, self.fs)
         if self._learning.filters:
             result.weights, result.snapshots = self._learning.weights(), self._learning.snapshots()
         return result
 
     def _look_back(self, time: int, overflowed: bool) -> None:
-        for _, stage in self._stepped:
+        for part, stage in self._stepped:
+            if isinstance(stage.failure, Exception):
+                block = self._netlist.described(part.program.python_blocks[stage.failed])
+                cause = f"{type(stage.failure).__name__}: {stage.failure}"
+                raise FlowsimError(
+                    f"{block} failed on {stage.failed_on}: {cause}."
+                ) from stage.failure
             if stage.failure is not None:
                 raise stage.failure
         if self._learning.filters:
@@ -194,7 +210,7 @@ class Simulator:
         )
 
     def _report_overflow(self) -> None:
-        found, ignored = [], unwatched(_OPERATIONS[self._netlist])
+        found, ignored = [], only_in_branches(_OPERATIONS[self._netlist])
         for stage, part in zip(self._runner.stages, self._plan.parts, strict=True):
             if (
                 stage.overflow_at >= 0
@@ -242,5 +258,7 @@ def _plan(netlist: Netlist, engine: str, fed: list[str], kept: list[str]) -> Pla
     key = (engine, *kept)
     if key not in plans:
         ops = _OPERATIONS[netlist]
-        plans[key] = ENGINES[engine](ops, fed, kept, Context(unwatched(ops), constants(netlist)))
+        plans[key] = ENGINES[engine](
+            ops, fed, kept, Context(only_in_branches(ops), constants(netlist), netlist.past)
+        )
     return plans[key]

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import groupby
 
+from flowsim import limits
 from flowsim.algebra.expression import Expression, lift
+from flowsim.algebra.numbers import check_limit
 from flowsim.algebra.spelling import spell
 from flowsim.algebra.transfer_function import z
 from flowsim.errors import FlowsimError, Place, located
@@ -52,7 +54,7 @@ class Equation:
         self.values = values
         self.times = (time,) if time else ("n", "k")
         self.lead = 0
-        """The left side is y[n + lead], so everything on the right is delayed by that much."""
+        """The left side is y[n + lead], so every signal on the right is delayed by that much."""
         self.blocks: dict[str, Placed] = {}
         self.subsystems: list[tuple[Subsystem, Sequence[str], dict[str, str], Place]] = []
         self.count = 0
@@ -82,7 +84,8 @@ class Equation:
 
         terms = _terms(left)
         found = [(self._whole_offset(i), term, sign, i) for term, sign in terms for i in own(term)]
-        latest = [entry for entry in found if entry[0] == max(f[0] for f in found)]
+        lead = max((entry[0] for entry in found), default=0)
+        latest = [entry for entry in found if entry[0] == lead]
         if len(latest) != 1:
             raise self.values.error(
                 left,
@@ -109,6 +112,7 @@ class Equation:
 
     def _fresh(self) -> str:
         self.count += 1
+        check_limit(self.count, limits.BLOCKS, "the number of blocks")
         return f"{self.name}.{self.count}"
 
     def _subsystem(self, node: Syntax, outputs: Sequence[str]) -> str:
@@ -182,7 +186,7 @@ class Equation:
                 place,
             )
         with located(place):
-            return self._delayed(self._emit(Stimulus(Constant(value)), [], place), [], node)
+            return self._emit(Stimulus(Constant(value)), [], place)
 
     def _term(self, node: Syntax) -> str:
         return self._signal(node) if self.values.is_signal(node) else self._constant(node)
@@ -242,6 +246,7 @@ class Equation:
         if sign > 0 and system.op == "power" and system.operands[1].op == "number":
             base, times = system.operands[0], system.operands[1].value
             if times in range(1, _MOST_REPEATS + 1):
+                check_limit(_copies(system), limits.BLOCKS, "the number of blocks")
                 return self._applied([(base, 1)] * int(times), [place] * int(times), signal)
         whole = _joined("product", [factor], place)
         label = None if system.op == "call" else spell(whole)
@@ -252,6 +257,14 @@ def _names_a_system(factor: Expression) -> bool:
     if factor.op == "call":
         return bool(factor.value.function.__name__ == "ss")
     return factor.is_system and (factor.op == "named" or any(map(_names_a_system, factor.operands)))
+
+
+def _copies(factor: Expression) -> int:
+    """How often powers repeat the most repeated system in it."""
+    if factor.op == "power" and factor.is_system and factor.operands[1].op == "number":
+        times = factor.operands[1].value
+        return int(times) * _copies(factor.operands[0]) if 1 <= times <= _MOST_REPEATS else 1
+    return max(map(_copies, factor.operands)) if factor.op in ("sum", "product") else 1
 
 
 def _joined(op: str, parts: list[Factor], place: Place) -> Expression:

@@ -7,7 +7,7 @@ from pathlib import Path
 from flowsim.algebra.expression import Expression, parameter, scalar
 from flowsim.errors import FlowsimError
 from flowsim.language.syntax import Syntax, parse_statements
-from flowsim.language.tokens import Text
+from flowsim.language.text import Text
 from flowsim.language.values import Values, is_reference
 from flowsim.language.vocabulary import FUNCTIONS
 from flowsim.model.diagram import Diagram

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
@@ -13,33 +14,49 @@ import networkx as nx
 
 from flowsim import limits
 from flowsim.algebra.expression import Expression, held, scalar
+from flowsim.algebra.numbers import check_limit
 from flowsim.errors import FlowsimError, LimitError, located, unknown
 from flowsim.language.equations import Equation, time_variable
 from flowsim.language.examples import example_path, examples
 from flowsim.language.statements import RATE, Definition, Statements
 from flowsim.language.syntax import Syntax
-from flowsim.language.tokens import Text
+from flowsim.language.text import Text
 from flowsim.language.values import Values, is_reference
 from flowsim.language.vocabulary import FUNCTIONS
 from flowsim.language.writer import Origin
 from flowsim.model.diagram import Diagram
 from flowsim.model.netlist import signal_graph
 from flowsim.model.primitives import Driven
-from flowsim.signals.sources import File, Noise, Source
+from flowsim.signals.recorded import File
+from flowsim.signals.sources import Noise, Source
 
 
 def load(model: str | os.PathLike[str], params: Mapping[str, Any] | None = None) -> Diagram:
     """The diagram in a .flow file, or the example of that name. `params` is as in `with_params`."""
     if not isinstance(model, str | os.PathLike):
         raise FlowsimError(f"a model is a path or an example's name, not {model!r}.")
-    return _Reader.of_file(*_found(os.fspath(model), Path()), (), {}).checked(params or {})
+    path, name = _found(os.fspath(model), Path())
+    with _within_means(name):
+        return _Reader.of_file(path, name, (), {}).checked(params or {})
 
 
 def parse(text: str, params: Mapping[str, Any] | None = None) -> Diagram:
     """The diagram that a model's text describes. Its files are sought in the working folder."""
     if not isinstance(text, str):
         raise FlowsimError(f"`parse` takes text, not a {type(text).__name__}.", "Use `load`.")
-    return _Reader(Text.of(text, "<model>"), Path.cwd(), (), {}).checked(params or {})
+    with _within_means("the model"):
+        return _Reader(Text.of(text, "<model>"), Path.cwd(), (), {}).checked(params or {})
+
+
+@contextmanager
+def _within_means(name: str) -> Iterator[None]:
+    """Parts that are each within their limit can still be too much together."""
+    try:
+        yield
+    except RecursionError:
+        raise LimitError(f"{name} is nested too deeply.", "Give its inner parts names.") from None
+    except MemoryError:
+        raise LimitError(f"{name} is too large to hold in memory.") from None
 
 
 def _found(name: str, folder: Path) -> tuple[Path, str]:
@@ -64,24 +81,24 @@ class _Reader:
         self.statements = Statements(source)
         self.definitions = self.statements.definitions
         self.known: dict[str, Expression] = {}
+        self.sources: dict[str, Source] = {}
         self.signals = self.statements.signals()
         self.values = Values(source, folder, self.known, self.signals)
         header = takewhile(lambda line: line.startswith("#"), source.text.strip().split("\n"))
         self.diagram = Diagram(description="\n".join(h[1:].removeprefix(" ") for h in header))
+        self.files: list[Path] = []
         self._build_constants()
         self._build_signals()
+        self.files += [path for _, _, path in self.values.paths]
+        self.diagram.measured += tuple(self.values.rates)
 
     @staticmethod
     def of_file(
         path: Path, name: str, within: tuple[Path, ...], read: dict[Path, Diagram]
     ) -> _Reader:
-        try:
-            text = path.read_bytes().decode("utf-8-sig")
-        except OSError as error:
-            raise FlowsimError(f"cannot read {name}: {error.strerror}.") from None
-        except ValueError:
-            raise FlowsimError(f"{name} is not UTF-8 text.", "Save it as UTF-8.") from None
-        return _Reader(Text.of(text, name), path.absolute().parent, (*within, path.resolve()), read)
+        return _Reader(
+            Text.read(path, name), path.absolute().parent, (*within, path.resolve()), read
+        )
 
     def checked(self, params: Mapping[str, Any]) -> Diagram:
         """Everything is evaluated once, so that a fault is reported when the model is read."""
@@ -91,7 +108,7 @@ class _Reader:
             if d.right and (d.kind == "param" or name in RATE)
         }
         self.diagram.origin = Origin(
-            self.source.text, spans, self.values.paths, self.diagram.copy()
+            self.source.text, spans, self.values.paths, self.diagram.copy(), self.files
         )
         diagram = self.diagram.with_params(**params)
         netlist = diagram.netlist()
@@ -166,7 +183,11 @@ class _Reader:
         if len(self.within) >= limits.SUBSYSTEM_DEPTH:
             raise LimitError(f"subsystems are nested more than {limits.SUBSYSTEM_DEPTH} deep.")
         if path not in self.read:
-            self.read[path] = _Reader.of_file(path, shown, self.within, self.read).diagram
+            inner = _Reader.of_file(path, shown, self.within, self.read)
+            self.read[path] = inner.diagram
+            self.files += inner.files
+            held_blocks = sum(len(used.blocks) for used in self.read.values())
+            check_limit(held_blocks, limits.USED_BLOCKS, "the number of blocks in the files used")
         return self.read[path]
 
     def _build_signals(self) -> None:
@@ -196,6 +217,12 @@ class _Reader:
         for signal, placed in equation.blocks.items():
             with located(placed.place):
                 self.diagram.place(signal, placed)
+        inner = [subsystem.diagram for subsystem, *_ in equation.subsystems]
+        if inner:
+            whole = [self.diagram, *inner]
+            check_limit(sum(len(d.blocks) for d in whole), limits.BLOCKS, "the number of blocks")
+            parameters = sum(len(d.parameters) for d in whole)
+            check_limit(parameters, limits.PARAMETERS, "the number of parameters")
         for subsystem, outputs, wired, place in equation.subsystems:
             for given in (n for n in self.known if n.startswith(f"{outputs[0]}.")):
                 own = [f"{outputs[0]}.{inner}" for inner in subsystem.diagram.parameters]
@@ -237,17 +264,14 @@ class _Reader:
         def named(reference: Syntax) -> Source:
             name = reference.value
             own = self.definitions.get(name)
-            if (
-                not own
-                or own.kind != "equation"
-                or not own.right
-                or name in within
-                or len(within) > 20
-            ):
+            if not own or own.kind != "equation" or not own.right or name in within:
                 raise self.values.error(
                     reference, f"an input's default cannot depend on the signal `{name}`."
                 )
-            source = self._default(own.right, (*within, name))
+            check_limit(len(within), limits.SOURCE_DEPTH, "the depth of sources that name sources")
+            if name not in self.sources:
+                self.sources[name] = self._default(own.right, (*within, name))
+            source = self.sources[name]
             if any(isinstance(part, Noise) and part.seed is None for part in source.parts):
                 raise self.values.error(
                     reference,

@@ -10,7 +10,8 @@ import networkx as nx
 
 from flowsim.errors import FlowsimError, located
 from flowsim.language.syntax import Syntax, parse_statements
-from flowsim.language.tokens import KEYWORDS, Text
+from flowsim.language.text import Text
+from flowsim.language.tokens import KEYWORDS
 from flowsim.language.values import is_reference, is_source, makes_a_signal
 from flowsim.language.vocabulary import DISCRETISERS, FUNCTIONS, SIGNAL_ARGUMENTS, SYSTEMS
 from flowsim.model.names import check_name

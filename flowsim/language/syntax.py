@@ -12,7 +12,8 @@ from lark.lexer import Lexer
 
 from flowsim import limits
 from flowsim.errors import FlowsimError, LimitError
-from flowsim.language.tokens import Text, statements
+from flowsim.language.text import Text
+from flowsim.language.tokens import statements
 
 _GRAMMAR = """
 statement: sum EQUALS value                             -> equation
@@ -58,7 +59,7 @@ class Syntax:
 
     def __post_init__(self) -> None:
         vars(self)["depth"] = 1 + max((vars(c)["depth"] for c in self.children), default=0)
-        if vars(self)["depth"] > 2 * limits.NESTING + 10:
+        if vars(self)["depth"] > limits.OPERATOR_DEPTH:
             raise _Refused(self.start, "this expression is nested too deeply.", "Name its parts.")
 
     def walk(self) -> Iterator[Syntax]:
@@ -214,7 +215,6 @@ def _unexpected(token: Token, tokens: list[Token], source: Text) -> FlowsimError
             source.place(tokens[-1].end_pos),
         )
     at = next(i for i, other in enumerate(tokens) if other is token)
-    kinds = [other.type for other in tokens[max(at - 1, 0) : at + 2]]
     fixes = {
         "EQUALS": "A line holds one equation, with one `=`.",
         "NUMBER": "Write `*` to multiply by a number.",
@@ -222,7 +222,5 @@ def _unexpected(token: Token, tokens: list[Token], source: Text) -> FlowsimError
         "IMPLIED": "Separate names with commas.",
     }
     fix = fixes.get(token.type, "")
-    if kinds == ["NUMBER", "COMMA", "NUMBER"]:
-        fix = f"Write a decimal with a point: `{tokens[at - 1]}.{tokens[at + 1]}`."
     shown = token or tokens[at + 1]
     return FlowsimError(f"`{shown}` is not expected here.", fix, source.place(token.start_pos))

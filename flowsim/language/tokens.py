@@ -4,30 +4,33 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from bisect import bisect_right
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
+from itertools import islice
 
 from lark import Token
 
 from flowsim import limits
-from flowsim.errors import FlowsimError, LimitError, Place
+from flowsim.errors import FlowsimError, LimitError
+from flowsim.language.commas import check_commas
+from flowsim.language.text import STRING, Text
 from flowsim.model.names import DOTTED, SUPERSCRIPTS
 
+_DASHES = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63"
+_DOTS = "\u00b7\u22c5\u2219\u2022"
 _PATTERN = re.compile(
-    rf"""(?P<SPACE>(?:[^\S\n]|[\u200b\ufeff])+|\#[^\n]*)
-    |(?P<NEWLINE>\n)
-    |(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+\u2212]?[0-9]+)?(?:j(?![\w\[]))?)
+    rf"""(?P<SPACE>[^\S\n]+|\#[^\n]*)
+    |(?P<NEWLINE>\n\s*)
+    |(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+{_DASHES}]?[0-9]+)?(?:j(?![\w\[]))?)
     |(?P<NAME>π|{DOTTED})
-    |(?P<STRING>"[^"\n]*"|'[^'\n]*'|\u201c[^\u201d\n]*\u201d)
+    |(?P<STRING>{STRING})
     |(?P<SUPERSCRIPT>[⁻⁺]?[{SUPERSCRIPTS}]+)
     |(?P<MARK>\*\*|[<>=!~]=|.)""",
     re.VERBOSE,
 )
 _MARKS = {
-    **dict.fromkeys("-\u2212\u2013", "MINUS"),
-    **dict.fromkeys("*\u00d7\u00b7\u22c5\u2217", "TIMES"),
-    **dict.fromkeys("/\u00f7", "OVER"),
+    **dict.fromkeys(f"-{_DASHES}", "MINUS"),
+    **dict.fromkeys(f"*\u00d7\u2217\u2715\u2062{_DOTS}", "TIMES"),
+    **dict.fromkeys("/\u00f7\u2044\u2215", "OVER"),
     **dict.fromkeys(("^", "**"), "POWER"),
     **dict.fromkeys("({", "OPEN"),
     **dict.fromkeys(")}", "CLOSE"),
@@ -43,27 +46,10 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 KEYWORDS = ("param", "input", "output", "expect", "use", "attenuation")
 _ENDS_VALUE = ("NUMBER", "NAME", "STRING", "CLOSE", "END_LIST")
 _STARTS_VALUE = ("NUMBER", "NAME", "STRING", "OPEN", "LIST")
-_PLAIN_DIGITS = str.maketrans(f"⁻⁺\u2212{SUPERSCRIPTS}", "-+-0123456789")
-
-
-@dataclass(frozen=True)
-class Text:
-    """A model's text, and the name of its file."""
-
-    text: str
-    file: str
-    lines: list[str]
-    starts: list[int]
-
-    @staticmethod
-    def of(text: str, file: str) -> Text:
-        text = unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
-        starts = [0, *(match.end() for match in re.finditer("\n", text))]
-        return Text(text, file, text.split("\n"), starts)
-
-    def place(self, offset: int | None) -> Place:
-        row = bisect_right(self.starts, offset or 0) - 1
-        return Place(self.file, row + 1, (offset or 0) - self.starts[row] + 1, self.lines[row])
+_PLAIN_DIGITS = str.maketrans(f"{_DASHES}⁻⁺{SUPERSCRIPTS}", "-" * len(_DASHES) + "-+0123456789")
+_GROUPED = re.compile(r"[^\S\n\t]0[0-9]{2}(?![0-9])|[\u2009\u202f][0-9]{3}(?![0-9])")
+_RAISED_POINT = re.compile(rf"[{_DOTS}](?!10(?:\^|\*\*|[⁻⁺{SUPERSCRIPTS}]))[0-9]+(?![0-9.])")
+_QUOTES = "\"'\u201c\u201d\u201e\u2018\u2019"
 
 
 def _token(kind: str, value: str, start: int | None, end: int | None) -> Token:
@@ -75,26 +61,64 @@ def _raw(source: Text) -> Iterator[Token]:
         kind, value, span = match.lastgroup or "", match.group(), match.span()
         if kind == "MARK":
             if value not in _MARKS:
-                fix = "A comment starts with #." if value in "%!" else ""
-                what = (
-                    "text has no closing quote"
-                    if value in "\"'"
-                    else f"{value!r} has no meaning here"
-                )
-                raise FlowsimError(f"{what}.", fix, source.place(span[0]))
+                raise _meaningless(value, source, span[0])
             yield _token(_MARKS[value], value, *span)
         elif kind == "SUPERSCRIPT":
             digits = value.translate(_PLAIN_DIGITS)
             parts = [("POWER", "^"), ("OPEN", "("), *[("MINUS", "-")] * digits.count("-")]
             for part in [*parts, ("NUMBER", digits.lstrip("+-")), ("CLOSE", ")")]:
                 yield _token(*part, *span)
+        elif kind == "NUMBER":
+            _check_whole(value, source, *span)
+            yield _token(kind, value.translate(_PLAIN_DIGITS), *span)
+        elif kind == "NAME" and len(value) > limits.NAME_LENGTH:
+            message = f"this name is past the limit of {limits.NAME_LENGTH:,} characters."
+            raise LimitError(message, "", source.place(span[0]))
         elif kind != "SPACE":
-            plain = value.translate(_PLAIN_DIGITS) if kind == "NUMBER" else value
-            yield _token(kind, "pi" if value == "π" else plain, *span)
+            yield _token(kind, "pi" if value == "π" else value, *span)
+
+
+def _meaningless(mark: str, source: Text, offset: int) -> FlowsimError:
+    place = source.place(offset)
+    if mark in _QUOTES:
+        return FlowsimError("text has no closing quote.", "", place)
+    shown = repr(mark)
+    if not (mark.isascii() and mark.isprintable()):
+        shown += f" ({unicodedata.name(mark, 'a control character').lower()})"
+    fix = "A comment starts with #." if mark in "%!" else ""
+    return FlowsimError(f"{shown} has no meaning here.", fix, place)
+
+
+def _check_whole(number: str, source: Text, start: int, end: int) -> None:
+    """`[48 000]` and `0·5` would otherwise be two numbers each."""
+    if not number.isdigit():
+        return
+    if len(number) <= 3 and (rest := _GROUPED.match(source.text, end)):
+        digits = rest[0][1:]
+        fix = f"Write `{number}{digits}` for one, or `{number}, {digits}` for two."
+    elif rest := _RAISED_POINT.match(source.text, end):
+        digits = rest[0][1:]
+        fix = f"Write `{number}.{digits}` for a decimal, or `{number}*{digits}` for a product."
+    else:
+        return
+    raise FlowsimError(f"`{number}{rest[0]}` may be one number or two.", fix, source.place(start))
+
+
+def check_length(source: Text) -> None:
+    """Counted before any is built, since a token with its tree takes about a kilobyte."""
+    if len(source.text) <= limits.MODEL_TOKENS:
+        return
+    counted = (m for m in _PATTERN.finditer(source.text) if m.lastgroup not in ("SPACE", "NEWLINE"))
+    if next(islice(counted, limits.MODEL_TOKENS, None), None):
+        raise LimitError(
+            f"{source.file} is past the limit of {limits.MODEL_TOKENS:,} numbers, names and signs.",
+            'Keep long lists of coefficients in a file of their own: `fir(file("taps.csv"))`.',
+        )
 
 
 def statements(source: Text, functions: Container[str]) -> Iterator[list[Token]]:
     """The tokens of each statement."""
+    check_length(source)
     pending: list[Token] = []
     brackets: list[Token] = []
     for token in _raw(source):
@@ -168,4 +192,5 @@ def _refined(raw: list[Token], source: Text, functions: Container[str]) -> list[
         elif token.type in ("CLOSE", "END_LIST"):
             brackets.pop()
         tokens.append(token)
+    check_commas(tokens, source)
     return tokens

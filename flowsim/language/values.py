@@ -14,15 +14,16 @@ from typing import Any
 from flowsim import limits
 from flowsim.algebra import elementary, systems
 from flowsim.algebra.expression import DT, FS, Expression, lift, pi, s
-from flowsim.algebra.numbers import exact, whole
+from flowsim.algebra.numbers import check_limit, exact, whole
 from flowsim.algebra.transfer_function import z
 from flowsim.errors import FlowsimError, LimitError, Place, located, unknown
 from flowsim.language.syntax import Syntax
-from flowsim.language.tokens import Text
+from flowsim.language.text import Text
 from flowsim.language.vocabulary import BLOCKS, DISCRETISERS, FUNCTIONS, SOURCES, SYSTEMS
 from flowsim.model.diagram import Diagram
-from flowsim.signals.columns import read_signal
-from flowsim.signals.sources import Constant, File, Source
+from flowsim.signals.files.rates import Rate
+from flowsim.signals.recorded import File
+from flowsim.signals.sources import Constant, Source
 
 _BUILT_IN = {"z": lift(z), "dt": DT, "fs": FS, "pi": pi}
 _WHEN_UNDEFINED = {"j": lift(1j), "i": lift(1j), "true": lift(True), "false": lift(False)}
@@ -67,6 +68,8 @@ class Values:
         self.subsystems: dict[str, Diagram] = {}
         self.paths: list[tuple[int, int, Path]] = []
         """Where the text names a file, and which."""
+        self.rates: list[tuple[str, Rate]] = []
+        """Of the files that coefficients come from."""
 
     def place(self, node: Syntax) -> Place:
         return self.text.place(node.start)
@@ -112,6 +115,8 @@ class Values:
         varying = [self.is_signal(child) for child in node.children]
         if node.kind == "sum" and any(varying):
             parts = [self.source(child, named) for child in node.children]
+            terms = sum(len(part.parts) for part in parts)
+            check_limit(terms, limits.SOURCE_TERMS, "the number of sources in this sum")
             signed = (p if sign > 0 else -p for p, sign in zip(parts, node.value, strict=True))
             return reduce(operator.add, signed)
         with located(self.place(node)):
@@ -132,7 +137,7 @@ class Values:
     def single_source(self, node: Syntax) -> Source:
         with located(self.place(node)):
             if node.value == "file":
-                return File(*self._file(node))
+                return self._file(node)
             args, kwargs = self.arguments(node, SOURCES[node.value])
             source: Source = SOURCES[node.value](*args, **kwargs)
             return source
@@ -195,7 +200,7 @@ class Values:
     def _called(self, node: Syntax, laplace: bool) -> Expression:
         name = node.value
         if name == "file":
-            return lift(read_signal(*self._file(node)).values)
+            return self._coefficients(self._file(node))
         if name in SYSTEMS:
             function = SYSTEMS[name]
             args, kwargs = self.arguments(node, function)
@@ -260,30 +265,49 @@ class Values:
             ) from None
         return args, kwargs
 
-    def _file(self, node: Syntax) -> tuple[Path, str | int | None]:
-        given = [c.children[0] if c.value == "column" and c.children else c for c in node.children]
-        kinds = [part.kind for part in given]
-        if kinds not in (["string"], ["string", "string"], ["string", "number"]):
+    def _file(self, node: Syntax) -> File:
+        plain = [child for child in node.children if child.kind != "keyword"]
+        if not 1 <= len(plain) <= 2 or plain[0].kind != "string":
             raise FlowsimError(
                 "`file` takes a path in quotes, and may take a column.",
                 'For example, `file("drive.csv", "speed")`.',
             )
-        path = self.folder / given[0].value
-        self.paths.append((given[0].start, given[0].end, path))
-        if kinds[1:] == ["number"]:
-            return path, whole(self.expression(given[1]).value, "the column")
-        return path, given[1].value if given[1:] else None
+        named = [(c.value, c.children[0]) for c in node.children if c.kind == "keyword"]
+        named += [("column", child) for child in plain[1:]]
+        if len(dict(named)) < len(named) or "path" in dict(named):
+            raise FlowsimError("`file` is given an argument twice.")
+        path = self.folder / plain[0].value
+        self.paths.append((plain[0].start, plain[0].end, path))
+        return File(path, **{name: self._setting(name, value) for name, value in named})
+
+    def _setting(self, name: str, node: Syntax) -> Any:
+        if node.kind == "string":
+            return node.value
+        if node.kind == "name" and node.value.lower() in ("true", "false"):
+            return node.value.lower() == "true"
+        if node.kind != "number":
+            raise self.error(node, f"`{name}` is a plain number, text in quotes, or `true`.")
+        number = self.expression(node).value
+        return whole(number, "the column") if name == "column" else number
+
+    def _coefficients(self, file: File) -> Expression:
+        found = file.coefficients()
+        if found.rate is not None:
+            self.rates.append((found.name, found.rate))
+        check_limit(found.samples.length, limits.LIST_ITEMS, "the number of coefficients")
+        return lift(found.samples.whole(found.name))
 
 
 def _number(text: str, place: Place) -> Expression:
     with located(place):
         try:
-            if len(text) > limits.NUMBER_BITS // 10:
-                raise InvalidOperation
             number = Decimal(text)
         except InvalidOperation:
-            raise LimitError("this number has too many digits.") from None
+            raise LimitError(
+                f"this number's exponent is past the limit of {limits.DECIMAL_EXPONENT:,}."
+            ) from None
         digits = len(number.as_tuple().digits)
+        check_limit(digits, limits.DIGITS, "the number of digits")
         return Expression("number", value=exact(number, "this number"), place=place, digits=digits)
 
 

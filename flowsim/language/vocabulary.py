@@ -8,7 +8,7 @@ from typing import Any
 from flowsim.algebra import elementary, systems
 from flowsim.design import controllers, discretise, filters, inverses
 from flowsim.model import adaptive, blocks, nonlinear
-from flowsim.signals import sources, waveforms
+from flowsim.signals import recorded, sources, waveforms
 
 
 def _by_name(*functions: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
@@ -49,7 +49,7 @@ SOURCES = _by_name(
     waveforms.Square,
     waveforms.Chirp,
     sources.Noise,
-    sources.File,
+    recorded.File,
 )
 
 BLOCKS: dict[str, Callable[..., Any]] = {

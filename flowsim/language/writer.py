@@ -16,7 +16,8 @@ from flowsim.model.blocks import Placed, Stimulus, System
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.names import unused
-from flowsim.signals.sources import File, Source
+from flowsim.signals.recorded import File
+from flowsim.signals.sources import Source
 from flowsim.signals.whole_file import whole_file
 
 
@@ -29,6 +30,8 @@ class Origin:
     """Where each parameter, and dt or fs, is given its value."""
     paths: Sequence[tuple[int, int, Path]]
     diagram: Diagram
+    files: Sequence[Path]
+    """All that were read with it, for its subsystems too."""
 
 
 def save(diagram: Diagram, path: str | os.PathLike[str]) -> None:

@@ -11,9 +11,9 @@ from typing import Any
 
 from flowsim import limits
 from flowsim.algebra.expression import Expression, lift
-from flowsim.algebra.numbers import exact, format_number, to_float, whole
+from flowsim.algebra.numbers import check_limit, exact, format_number, to_float, whole
 from flowsim.algebra.systems import as_system, call, fir, vector
-from flowsim.errors import FlowsimError, LimitError
+from flowsim.errors import FlowsimError
 from flowsim.model.blocks import System
 from flowsim.model.circuit import Circuit
 from flowsim.model.nonlinear import Called, positive
@@ -31,8 +31,7 @@ def _weights(
     circuit: Circuit, taps: Expression, initial: Expression | None, most: int
 ) -> tuple[float, ...]:
     count = whole(circuit.number(taps, "`taps`"), "`taps`", 1)
-    if count > most:
-        raise LimitError(f"{count:,} taps are past the limit of {most:,}.")
+    check_limit(count, most, "the number of taps")
     given = [] if initial is None else vector(circuit.scope.value(initial), "the initial weights")
     if len(given) > count:
         raise FlowsimError(f"there are {len(given)} initial weights for {count} taps.")

@@ -21,6 +21,7 @@ from flowsim.model.flattening import netlist_of
 from flowsim.model.names import check_name, is_anonymous, unused
 from flowsim.model.netlist import Netlist, signal_graph
 from flowsim.model.subsystems import Subsystem
+from flowsim.signals.files.rates import Rate
 from flowsim.signals.sources import Source, as_source
 
 
@@ -60,6 +61,8 @@ class Diagram:
         """The value of each signal that is set at n = -k, by its name and k."""
         self.attenuation: tuple[str, str] | None = None
         """For a canceller, the signals before and after."""
+        self.measured: tuple[tuple[str, Rate], ...] = ()
+        """The files that coefficients came from, where they have a sample rate."""
         self.origin: Any = None
         """The text that the diagram was read from, which `save` keeps."""
         self._netlist: Netlist | None = None
@@ -192,14 +195,17 @@ class Diagram:
         changed = self.copy()
         changed._set_rate(values.pop("dt", None), values.pop("fs", None))
         for name, value in values.items():
-            if name in self.definitions:
-                raise FlowsimError(
-                    f"`{name}` is not a parameter.", f"Declare it as `param {name} = ...`."
-                )
-            if name not in self.parameters:
-                raise unknown("parameter", name, self.parameters)
+            self.check_parameter(name)
             changed.parameters[name] = _closed(value, f"the parameter `{name}`")
         return changed
+
+    def check_parameter(self, name: str) -> None:
+        if name in self.definitions:
+            raise FlowsimError(
+                f"`{name}` is not a parameter.", f"Declare it as `param {name} = ...`."
+            )
+        if name not in self.parameters:
+            raise unknown("parameter", name, self.parameters)
 
     def copy(self) -> Diagram:
         duplicate = copy.copy(self)

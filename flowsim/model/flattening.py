@@ -5,10 +5,11 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from flowsim.algebra.numbers import format_number
 from flowsim.errors import FlowsimError, located
 from flowsim.model.circuit import Circuit
 from flowsim.model.netlist import Netlist
-from flowsim.model.primitives import Driven, Filtered, Past
+from flowsim.model.primitives import Adapted, Driven, Filtered, Past
 
 if TYPE_CHECKING:
     from flowsim.model.diagram import Diagram
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 def netlist_of(diagram: Diagram) -> Netlist:
     diagram.check_wiring()
+    _check_measured_rates(diagram)
     circuit = Circuit(diagram.scope())
     circuit.nodes |= {name: Driven(source) for name, source in diagram.defaults.items()}
     for circuit.output, placed in diagram.blocks.items():
@@ -44,12 +46,27 @@ def netlist_of(diagram: Diagram) -> Netlist:
     return netlist
 
 
+def _check_measured_rates(diagram: Diagram) -> None:
+    fs, other = diagram.fs if diagram.measured else None, "the model"
+    for name, rate in diagram.measured:
+        if fs is None:
+            fs, other = rate.hz, name
+        elif not rate.matches(fs):
+            raise FlowsimError(
+                f"the coefficients in {name} are for {rate}, and {other} is at "
+                f"{format_number(fs)} Hz.",
+                f"To convert them, add `resample={format_number(fs, 12)}` to their `file(...)`.",
+            )
+
+
 def _check_effect(netlist: Netlist, name: str, lag: int) -> None:
     own = netlist.nodes[netlist.signal(name)]
     reach = own.ratio.a.degree() if isinstance(own, Filtered) else 0
     for reader in map(netlist.nodes.get, netlist.graph.succ[name]):
         if isinstance(reader, Filtered):
             reach = max(reach, reader.ratio.delay + reader.ratio.b.degree())
+        elif isinstance(reader, Adapted) and name in reader.inputs[::2]:
+            reach = max(reach, len(reader.weights) - 1)
     if lag > reach:
         back = f"only {reach} sample(s) of its past are read" if reach else "nothing reads its past"
         raise FlowsimError(

@@ -44,8 +44,15 @@ def _power_slopes(x: float, y: float) -> Sequence[float]:
     return y * math.pow(x, y - 1) if y else 0.0, math.pow(x, y) * math.log(x) if x > 0 else 0.0
 
 
+def _rounding(name: str, value: Callable[[float], float], jumps_at: float) -> Function:
+    return Function(name, value, _flat, lambda x: (x, round(x - jumps_at) + jumps_at))
+
+
+def _nearest(x: float) -> float:
+    return math.trunc(x) + math.copysign(abs(x - math.trunc(x)) >= 0.5, x)
+
+
 ROUNDINGS = ("nearest", "even", "floor", "ceil", "zero")
-"""A small signal is taken to pass through these unchanged: their true slope, 0, says nothing."""
 
 FUNCTIONS = {
     function.name: function
@@ -80,7 +87,11 @@ FUNCTIONS = {
         _smooth("sinh", math.cosh),
         _smooth("cosh", math.sinh),
         _smooth("tanh", lambda x: 1 - math.tanh(x) ** 2),
-        *(Function(name, float, lambda x: (1.0,)) for name in ROUNDINGS),
+        _rounding("nearest", _nearest, 0.5),
+        _rounding("even", round, 0.5),
+        _rounding("floor", math.floor, 0),
+        _rounding("ceil", math.ceil, 0),
+        _rounding("zero", math.trunc, 0),
         # Of a value, the lowest of its range, and the range's length.
         Function("wrap", lambda x, low, size: (x - low) % size + low, lambda *_: (1.0, 0.0, 0.0)),
     )
@@ -105,12 +116,15 @@ def interpolation(xs: Sequence[float], ys: Sequence[float]) -> Function:
 def from_python(function: Callable[..., float]) -> Function:
     """Its slopes are found by central differences, to about ten digits."""
 
+    def value(*values: float) -> float:
+        return float(function(*values))
+
     def slopes(*values: float) -> Sequence[float]:
         found = []
-        for i, value in enumerate(values):
-            step = 6e-6 * (abs(value) or 1)
-            low, high = (function(*values[:i], value + h, *values[i + 1 :]) for h in (-step, step))
+        for i, at in enumerate(values):
+            step = 6e-6 * (abs(at) or 1)
+            low, high = (value(*values[:i], at + h, *values[i + 1 :]) for h in (-step, step))
             found.append((high - low) / (2 * step))
         return found
 
-    return Function("python", function, slopes)
+    return Function("python", value, slopes)

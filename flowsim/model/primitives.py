@@ -8,12 +8,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 from flowsim.algebra.expression import Expression
 from flowsim.algebra.polynomial import ONE
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.state_space import StateSpace
 from flowsim.model.functions import Function
+from flowsim.model.names import is_anonymous
 from flowsim.signals.sources import Source
 
 
@@ -128,6 +130,22 @@ class Past:
 
     def delayed(self, samples: int) -> Past:
         return Past({k - samples: v for k, v in self.given.items() if k > samples}, self.rest)
+
+
+def only_in_branches(nodes: Mapping[str, Any]) -> set[str]:
+    """What feeds only a branch of `where` may be NaN, as log(x) is in where(x > 0, log(x), 0).
+
+    The parts of each equation come in the order in which they are worked out.
+    """
+    found: set[str] = set()
+    needed: set[str] = set()
+    for name, node in reversed(list(nodes.items())):
+        chooses = isinstance(node, Applied) and node.function.name == "where"
+        if not is_anonymous(name) or name in needed:
+            found.discard(name)
+        for i, source in enumerate(node.inputs):
+            (found if name in found or (chooses and i) else needed).add(source)
+    return found & nodes.keys()
 
 
 def _sparse(inputs: tuple[str, ...], weights: tuple[Fraction, ...]) -> Weighted:

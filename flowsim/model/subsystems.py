@@ -29,7 +29,9 @@ class Subsystem:
         ports = self.diagram.inputs
         wired = dict(zip(ports, inputs, strict=False))
         missing = [p for p in ports if p not in {*wired, *by_name} and not self.diagram.defaults[p]]
-        if len(inputs) > len(ports) or missing or wired.keys() & by_name.keys():
+        for port in wired.keys() & by_name.keys():
+            raise FlowsimError(f"the subsystem's input `{port}` is connected twice.")
+        if len(inputs) > len(ports) or missing:
             raise FlowsimError(
                 f"the subsystem has the input(s) {listing(ports) or 'none'}, and is given "
                 f"{len(inputs) + len(by_name)}.",
@@ -87,6 +89,7 @@ def copy_blocks(
     if inner.sample_time is not None:
         common_dt(outer.dt, Scope(outer.parameters, moved(inner.sample_time)).dt)
         outer.sample_time = outer.sample_time or moved(inner.sample_time)
+    outer.measured = tuple(dict.fromkeys(outer.measured + inner.measured))
     for name, placed in blocks.items():
         block = with_held(placed.block, moved) if parameters else placed.block
         wires = tuple(names[wire] for wire in placed.inputs)

@@ -106,6 +106,8 @@ class AttenuationMeter:
         octaves = anchor * 2.0 ** np.arange(-60, 60)
         inner = octaves[(octaves > max(3 * frequencies[1], top / 1000)) & (octaves < 0.95 * top)]
         powers = np.add.reduceat(self.spectra, np.searchsorted(frequencies, [0, *inner]), axis=1)
+        if not np.isfinite(self.energies).all():
+            powers[~np.isfinite(self.energies).all(axis=1)] = np.nan
         with np.errstate(all="ignore"):
             columns = [0, *inner], [*inner, top], _decibels(powers), powers[0] / powers[0].sum()
         return [Band(*map(float, row)) for row in zip(*columns, strict=True)]

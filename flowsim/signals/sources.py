@@ -1,10 +1,9 @@
-"""Signals that depend on no other: constants, noise, files, and weighted sums of sources."""
+"""Signals that depend on no other: constants, noise, and weighted sums of sources."""
 
 from __future__ import annotations
 
 import hashlib
 import math
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
@@ -13,12 +12,11 @@ from typing import Any
 import numpy as np
 
 from flowsim.algebra.expression import Expression, lift, scalar
-from flowsim.algebra.numbers import format_number, is_number, to_float, whole
+from flowsim.algebra.numbers import is_number, to_float, whole
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.scope import Scope
-from flowsim.algebra.spelling import PRODUCT, quoted, spell
+from flowsim.algebra.spelling import PRODUCT, spell
 from flowsim.errors import FlowsimError
-from flowsim.signals.columns import read_signal
 
 Names = Mapping[Expression, str] | None
 Tone = tuple[complex, float]
@@ -81,6 +79,9 @@ class Source(ABC):
         """The sources that it is a weighted sum of."""
         return [part for _, part in self._terms()]
 
+    def with_parts(self, change: Callable[[Source], Source]) -> Source:
+        return change(self)
+
     def _terms(self) -> tuple[tuple[Expression, Source], ...]:
         return ((lift(1), self),)
 
@@ -116,15 +117,6 @@ def as_source(value: object) -> Source:
     if is_number(value) or isinstance(value, Expression):
         return Constant(value)
     raise FlowsimError(f"a {type(value).__name__} is not a source.", "Use a number, `step`, ...")
-
-
-def check_rate(what: str, fs: float | None, dt: float | None) -> None:
-    if fs and dt and abs(fs * dt - 1) > 0.01:
-        raise FlowsimError(
-            f"{what} is sampled at {format_number(fs)} Hz, and the model at "
-            f"{format_number(1 / dt)} Hz.",
-            f"If the model's coefficients follow its rate, set fs={format_number(fs)}.",
-        )
 
 
 def _is_one(weight: Expression) -> bool:
@@ -186,30 +178,6 @@ class Noise(Source):
 
 
 @dataclass(frozen=True, repr=False)
-class File(Source):
-    """A column of a file, as `read_signal` reads it."""
-
-    path: Any
-    column: str | int | None = None
-
-    def __post_init__(self) -> None:
-        vars(self)["path"] = os.path.abspath(self.path) if self.path != "-" else "-"
-
-    def stream(self, scope: Scope, name: str) -> Stream:
-        signal = read_signal(self.path, self.column)
-        check_rate(os.path.basename(self.path), signal.fs, scope.dt)
-        values = signal.values
-        return Stream(lambda start, count: values[start : start + count], len(values))
-
-    def trend(self, scope: Scope) -> tuple[float, float]:
-        return float(read_signal(self.path, self.column).values[-1]), 0.0
-
-    def text(self, names: Names = None) -> str:
-        column = quoted(self.column) if isinstance(self.column, str) else self.column
-        return f"file({quoted(self.path)}{'' if column is None else f', {column}'})"
-
-
-@dataclass(frozen=True, repr=False)
 class Mixture(Source):
     """A weighted sum of sources."""
 
@@ -220,6 +188,9 @@ class Mixture(Source):
 
     def _terms(self) -> tuple[tuple[Expression, Source], ...]:
         return self.terms
+
+    def with_parts(self, change: Callable[[Source], Source]) -> Source:
+        return Mixture(tuple((weight, change(part)) for weight, part in self.terms))
 
     def stream(self, scope: Scope, name: str) -> Stream:
         weights = [real(scope, weight) for weight, _ in self.terms]

@@ -14,7 +14,6 @@ from flowsim.algebra.numbers import format_number
 from flowsim.algebra.polynomial import Floats
 from flowsim.engine.result import Result
 from flowsim.engine.simulator import Simulator
-from flowsim.model.diagram import Diagram
 from flowsim.signals.attenuation import Attenuation, AttenuationMeter
 from flowsim.views.layout import counted, paragraphs, table, wrapped
 
@@ -42,13 +41,16 @@ class RunSummary:
         simulator: Simulator,
         signals: Sequence[str],
         count: int,
-        diagram: Diagram,
         compared: Sequence[str] | None,
     ) -> None:
-        self.simulator, self.dt, self.samples = simulator, diagram.dt, 0
+        self.simulator, self.dt, self.samples = (
+            simulator,
+            None if simulator.fs is None else 1 / simulator.fs,
+            0,
+        )
         self.figures = {name: _Figures() for name in signals}
         self.compared = compared or ()
-        self.meter = AttenuationMeter(count, diagram.fs) if compared else None
+        self.meter = AttenuationMeter(count, simulator.fs) if compared else None
 
     def add(self, result: Result) -> None:
         self.samples += result.n

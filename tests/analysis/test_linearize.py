@@ -127,3 +127,58 @@ def test_the_commands_linearise_and_say_where(cli):
     assert "no equilibrium" in cli("analyze", "m.flow", "--at", "x=9", status=2).stderr
     figures = json.loads(cli("simulate", "m.flow", "--settled", "--json").stdout)["signals"]["y"]
     assert (figures["min"], figures["max"]) == pytest.approx((2, 2))
+
+
+@pytest.mark.parametrize(
+    ("text", "at", "expected"),
+    [
+        ("y[n+1] = y[n] + (x[n] - 5.67e-8*y[n]^4)/1000", 1000, (1000 / 5.67e-8) ** 0.25),
+        ("y[n+1] = y[n] + x[n] - 1e-12*(exp(y[n]/0.025) - 1)", 1e-3, 0.025 * math.log(1e9 + 1)),
+        ("y = x - floor(x)", 2.3, 0.3),
+        ("y = relay(x, -1, 1)\ny[-1] = 1", 0, 1),
+        ("y = relay(x, -1, 1)", 0, 0),
+        ("y = relay(x, -1, 1)\ny[-1] = 1", -2, 0),
+        ("y = where(x > 0, sqrt(x), 7)", -1, 7),
+        ("y = where(x != 0, sin(x)/x, 1)", 0, 1),
+    ],
+)
+def test_the_equilibrium_is_the_one_that_the_model_rests_at(text, at, expected):
+    assert fl.equilibrium(model(text), at)["y"] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "at", "cause"),
+    [
+        ("y[n+1] = y[n] + 0.1*(x[n] - exp(-y[n]))", 0, "grow for ever"),
+        ("y[n+1] = y[n] + x[n] - y[n]/(1 + y[n])", 1, "grow for ever"),
+        ("y = (x + ramp())^2", 1, "a ramp drives"),
+        ("y = where(x < 0, sqrt(x), 7)", -1, "undefined|switching"),
+        ("h = relay(x - y, -1, 1)\ny[n+1] = y[n] + 0.01*(40*h[n] - y[n])", 20, "switching `h`"),
+    ],
+)
+def test_asymptotes_and_cycles_are_no_equilibria(text, at, cause):
+    with pytest.raises(fl.NoEquilibriumError, match=cause):
+        fl.equilibrium(model(text), at)
+
+
+def test_a_second_equilibrium_is_mentioned():
+    linear = fl.linearize(model("y[n+1] = y[n] + 0.1*(x[n] - y[n]^2)"), 4)
+    assert linear.operating_point.values["y"] == pytest.approx(2)
+    assert any("y = -2" in note for note in linear.operating_point.notes)
+
+
+def test_wrapping_an_angle_keeps_the_loop():
+    wrapped = model("d = x - y\ne = d - 2*pi*round(d/(2*pi))\ny[n+1] = y[n] + 0.1*e[n]")
+    assert fl.transfer(fl.linearize(wrapped, 0.3)) == 0.1 / (z - 0.9)
+
+
+@pytest.mark.filterwarnings("ignore:.*saturated")
+@pytest.mark.parametrize("text", ["y = sqrt(max(x, 0)) + x", "y = where(x > 0, sqrt(x), x)"])
+def test_an_infinite_slope_that_no_signal_reaches_is_no_obstacle(text):
+    assert fl.transfer(fl.linearize(model(text), -1)) == 1
+
+
+def test_a_parameter_that_sets_a_slope_says_so():
+    linear = fl.linearize(model("param k = 1\ny[n+1] = y[n] + 0.1*(k*x[n] - y[n]^2)"), 4)
+    with pytest.raises(fl.FlowsimError, match="slopes depend on `k`"):
+        fl.stable_range(linear, "k")

@@ -71,7 +71,7 @@ def test_an_example_is_a_model_to_start_from(cli):
         ("analyze cruise --to sped", "Did you mean `speed`"),
         ("analyze stabilize --set g=-1", "stabilize.flow:12:5: the loop e -> y -> e"),
         ("simulate cruise -i ref=missing.csv", "no file missing.csv"),
-        ("simulate cruise -i ref=log.csv", "sampled at 1 Hz, and the model at 10 Hz"),
+        ("simulate cruise -i ref=log.csv", "at 1 Hz, by its time stamps, and the model at 10 Hz"),
         ("simulate stabilize -i log.csv -o log.csv", "one of this run's inputs"),
         ("simulate stabilize --seconds 1", "needs a sample time"),
         ("simulate cruise -n 1.5", "whole number"),

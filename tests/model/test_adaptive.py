@@ -106,3 +106,12 @@ def test_divergence_names_the_block_and_suggests_a_smaller_step(count):
     ) as caught:
         fl.simulate(d, {"x": X, "d": WANTED}, count)
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("taps", [2, 4, 7])
+def test_a_filter_starts_with_the_past_of_its_reference(engine, taps):
+    d = model(f"y = lms(x, 0*x, {taps}, 0.1, initial={list(range(1, taps + 1))})")
+    resting = fl.simulate(d, 2, n=20, engine=engine, start=fl.equilibrium(d, 2))
+    assert list(resting["y"]) == [taps * (taps + 1)] * 20
+    d.initial("x", 5)
+    assert fl.simulate(d, 0, n=1, engine=engine)["y"][0] == 10

@@ -89,7 +89,7 @@ def test_a_python_function_is_a_block(engine):
     assert fl.transfer(
         fl.linearize(fl.series(fl.Function(np.exp)), {"x": 1})
     ).gain == pytest.approx(np.e)
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(fl.FlowsimError, match=r"`g1` .* on \[0.0\]: ZeroDivision"):
         fl.simulate(fl.series(fl.Function(lambda x: 1 / x)), [1, 0], engine=engine)
     with pytest.raises(fl.FlowsimError, match="cannot be written"):
         to_text(d)
@@ -161,3 +161,17 @@ def test_an_unstable_plant_in_a_loop_starts_where_it_is_put(engine):
 def test_errors(text, message):
     with pytest.raises(fl.FlowsimError, match=message):
         model(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("y[n+1] = y[n]^3\ny[-1] = 0.5", [0.125, 0.125**3]),
+        ("y[n+1] = 3*y[n]*(1 - y[n])\ny[-1] = 0.5", [0.75, 0.5625]),
+        ("y[n+1] = min(y[n], 10)\ny[-1] = 5", [5, 5]),
+        ("y[n+1] = y[n] + 0.1*(20 - y[n])\ny[-1] = 20", [20, 20]),
+        ("y[n+1] = y[n]/(1 + y[n])", [0, 0]),
+    ],
+)
+def test_constants_hold_at_the_first_sample_of_an_advanced_equation(engine, text, expected):
+    assert fl.simulate(model(text), n=2, engine=engine)["y"] == pytest.approx(expected)

@@ -1,0 +1,234 @@
+"""The equations of a diagram at rest, and the search for their roots.
+
+The linear equations are solved exactly, so an integrator's input is exactly zero. Newton's method
+then has only the nonlinear blocks left.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.linear_equations import general_solution
+from flowsim.algebra.numbers import format_number, to_float
+from flowsim.algebra.polynomial import Floats
+from flowsim.errors import NoEquilibriumError, listing
+from flowsim.model.functions import ROUNDINGS
+from flowsim.model.names import block_of
+from flowsim.model.netlist import Netlist
+from flowsim.model.primitives import Applied, Driven, Filtered, Primitive, only_in_branches
+
+_ONE = ":one"
+_TOLERANCE = 1e-12
+_SHARES = [*0.5 ** np.arange(12), *0.1 ** np.arange(4, 16)]
+"""Of a Newton step. An exponential needs the smallest."""
+_SECOND_SEARCH = 12
+"""Starts that are tried for other roots, once one is known."""
+
+
+def _equation(name: str, node: Primitive, driven: Mapping[str, Fraction]) -> dict[str, Fraction]:
+    own, others = Fraction(1), dict(node.feedthrough)
+    if isinstance(node, Driven):
+        others = {_ONE: driven[name]}
+    elif isinstance(node, Filtered):
+        ratio = node.ratio.reduced()
+        own, others = poly.value_at(ratio.a, 1), {node.inputs[0]: poly.value_at(ratio.b, 1)}
+    return {x: -weight for x, weight in others.items()} | {name: own - others.get(name, 0)}
+
+
+class Balance:
+    """The signals are `offset + basis @ free`, and each nonlinear block leaves one equation."""
+
+    def __init__(self, netlist: Netlist, driven: Mapping[str, Fraction]) -> None:
+        self.netlist, self.driven = netlist, driven
+        self.curved = {n: node for n, node in netlist.nodes.items() if isinstance(node, Applied)}
+        linear = [name for name in netlist.nodes if name not in self.curved]
+        rows = [_equation(name, netlist.nodes[name], driven) for name in linear]
+        arguments = {
+            x: None for node in self.curved.values() for x in node.inputs if x not in self.curved
+        }
+        solved = general_solution(
+            rows, [[n for n in linear if n not in arguments], [*self.curved], [*arguments], [_ONE]]
+        )
+        if _ONE in solved:
+            raise self.failure()
+        self.index = {name: i for i, name in enumerate(netlist.nodes)}
+        columns = {
+            name: j for j, name in enumerate([_ONE, *(n for n in self.index if n not in solved)])
+        }
+        matrix = np.zeros((len(self.index), len(columns)))
+        for name, i in self.index.items():
+            for term, weight in solved.get(name, {name: Fraction(1)}).items():
+                matrix[i, columns[term]] = to_float(weight)
+        self.offset, self.basis = matrix[:, 0], matrix[:, 1:]
+        self.branches = only_in_branches(netlist.nodes)
+
+    def roots(self, hints: Mapping[str, float], most: int) -> list[Floats]:
+        """First the one that the hints lead to, or else the least saturated and negative."""
+        first = self._fitted(self._with_relays(hints))
+        found: list[Floats] = []
+        direct = False
+        for tried, start in enumerate(self._starts(first)):
+            free = self.solved(start)
+            if free is not None and self._is_real(free):
+                direct |= not tried
+                if not any(np.allclose(free, known, 1e-6, 1e-9) for known in found):
+                    found.append(free)
+            if len(found) >= most or (found and (tried >= _SECOND_SEARCH or not self.curved)):
+                break
+        return found if direct else sorted(found, key=self._oddness)
+
+    def _oddness(self, free: Floats) -> tuple[int, int]:
+        values = self.signals(free)
+        limiters = ((n, c) for n, c in self.curved.items() if c.function.name in ("min", "max"))
+        held = sum(
+            not math.isclose(*values[[self.index[n], self.index[c.inputs[0]]]]) for n, c in limiters
+        )
+        return held, int((values < 0).sum())
+
+    def _fitted(self, hints: Mapping[str, float]) -> Floats:
+        rows = [self.index[name] for name in hints]
+        wanted = np.array(list(hints.values())) - self.offset[rows]
+        return np.linalg.lstsq(self.basis[rows], wanted)[0]
+
+    def _with_relays(self, hints: Mapping[str, float]) -> dict[str, float]:
+        """A relay has no slope to follow, so its insides are worked out from its state."""
+        values = dict(zip(self.index, self.signals(self._fitted(hints)).tolist(), strict=True))
+        inside = [n for n in self.curved if self.netlist.kinds[block_of(n)] == "relay"]
+        for name in inside:
+            node = self.curved[name]
+            values[name] = value_and_slopes(node, [round(values[x], 12) for x in node.inputs])[0]
+        return {**hints, **{name: values[name] for name in inside}}
+
+    def _is_real(self, free: Floats) -> bool:
+        """Not an asymptote that rounding has reached, nor a branch with no value that is taken."""
+        values = dict(zip(self.index, self.signals(free).tolist(), strict=True))
+        undefined: set[str] = set()
+        for name, node in self.netlist.nodes.items():
+            used = node.inputs
+            if isinstance(node, Applied):
+                kind, value = node.function.name, values[name]
+                if not math.isfinite(value_and_slopes(node, [values[x] for x in used])[0]):
+                    undefined.add(name)
+                flat = (kind == "exp" and abs(value) < 1e-300) or (
+                    kind == "tanh" and abs(value) == 1
+                )
+                if flat and not self.is_unique(free):
+                    return False
+                used = (used[0], used[1 if values[used[0]] else 2]) if kind == "where" else used
+            if undefined.intersection(used):
+                undefined.add(name)
+        return undefined <= self.branches and abs(free).max(initial=0) < math.inf
+
+    def signals(self, free: Floats) -> Floats:
+        values: Floats = self.offset + self.basis @ free
+        return np.where(abs(values) <= 1e-13 * self._sizes(free), 0.0, values)
+
+    def _sizes(self, free: Floats) -> Floats:
+        return abs(self.offset) + abs(self.basis) @ abs(free)
+
+    def _starts(self, first: Floats) -> Iterator[Floats]:
+        """Each is tried as it is, and then from where it leads with every limit lifted."""
+        random = np.random.default_rng(0)
+        for size in (0, 0.5, -0.5, *np.repeat([0.1, 1, 10, 100, 1e3, 1e4], 4)):
+            start = first + size * (1 if abs(size) == 0.5 else random.normal(size=len(first)))
+            yield start
+            if (unlimited := self.solved(start, limited=False)) is not None:
+                yield unlimited
+
+    def _residuals(self, free: Floats, limited: bool) -> tuple[Floats, Floats, Floats]:
+        """Each equation's error, the size of its terms, and its slopes."""
+        values, sizes = (self.offset + self.basis @ free).tolist(), self._sizes(free)
+        errors, scales, slopes = np.zeros(len(self.curved)), np.zeros(len(self.curved)), []
+        for k, (name, node) in enumerate(self.curved.items()):
+            own, at = self.index[name], [self.index[x] for x in node.inputs]
+            arguments = [values[i] for i in at]
+            if not limited and node.function.name in ("min", "max", *ROUNDINGS):
+                value, steep = arguments[0], [1.0, 0.0][: len(at)]
+            else:
+                value, steep = value_and_slopes(node, arguments)
+            if name in self.branches and not math.isfinite(value):
+                value, steep = 0.0, [0.0] * len(at)
+            steep = [slope if math.isfinite(slope) else 0.0 for slope in steep]
+            errors[k] = values[own] - value
+            scales[k] = sizes[own] + np.abs(steep) @ sizes[at]
+            slopes.append(self.basis[own] - steep @ self.basis[at])
+        return errors, scales, np.array(slopes).reshape(len(errors), len(free))
+
+    def solved(self, free: Floats, limited: bool = True) -> Floats | None:
+        errors, scales, slopes = self._residuals(free, limited)
+        for _ in range(60):
+            if not np.isfinite(errors).all() or not np.isfinite(slopes).all():
+                return None
+            if np.all(abs(errors) <= _TOLERANCE * scales):
+                polished = free + _step(slopes, errors)
+                # On the way to an asymptote the error is small, and yet the steps keep growing.
+                if abs(polished).sum() > 1.01 * abs(free).sum() > 1e6:
+                    return None
+                after = self._residuals(polished, limited)[0]
+                return polished if abs(after).sum() < abs(errors).sum() else free
+            step, weights = _step(slopes, errors), 1 / (abs(slopes).sum(axis=1) + 1e-300)
+            for share in _SHARES:
+                trial = free + share * step
+                trial = np.where(abs(trial) <= 1e-14 * abs(free).max(initial=0), 0, trial)
+                found = self._residuals(trial, limited)
+                if np.linalg.norm(weights * found[0]) < np.linalg.norm(weights * errors):
+                    break
+            else:
+                return None
+            free, (errors, scales, slopes) = trial, found
+        return None
+
+    def is_unique(self, free: Floats) -> bool:
+        slopes = self._residuals(free, True)[2]
+        return not len(free) or bool(
+            slopes.size and np.linalg.matrix_rank(_scaled(slopes)[0]) == len(free)
+        )
+
+    def failure(self) -> NoEquilibriumError:
+        netlist = self.netlist
+        at = ", ".join(f"{name} = {format_number(self.driven[name])}" for name in netlist.inputs)
+        causes = []
+        for functions, cause in (
+            (("min", "max"), "An integrator may be unable to rest within the limits in {}."),
+            (("less", "at_most", "sign", *ROUNDINGS), "The loop may keep switching {}."),
+        ):
+            blocks = (n for n, node in self.curved.items() if node.function.name in functions)
+            if names := list(dict.fromkeys(map(netlist.label, blocks))):
+                causes.append(cause.format(listing(names, 4)))
+        return NoEquilibriumError(
+            f"no equilibrium was found{at and f' at {at}'}.",
+            f"{' '.join(causes) or 'A signal may grow for ever, or be undefined.'} "
+            "Try other values of the inputs, or start the search nearer with `y[-1] = ...` in the "
+            "model or `guess=` in Python.",
+        )
+
+
+def value_and_slopes(node: Applied, arguments: list[float]) -> tuple[float, list[float]]:
+    """NaN outside the function's domain, and infinite slopes at its edge."""
+    try:
+        value = float(node.function.value(*arguments))
+    except (ValueError, ArithmeticError):
+        value = math.nan
+    try:
+        return value, list(node.function.slopes(*arguments))
+    except (ValueError, ArithmeticError):
+        return value, [math.inf] * len(arguments)
+
+
+def _scaled(slopes: Floats) -> tuple[Floats, Floats, Floats]:
+    """With rows and columns of like size, so that the model's units do not decide the rank."""
+    columns = abs(slopes).max(axis=0, initial=0)
+    columns[columns == 0] = 1
+    rows = abs(slopes / columns).max(axis=1, initial=0)
+    rows[rows == 0] = 1
+    return slopes / columns / rows[:, None], rows, columns
+
+
+def _step(slopes: Floats, errors: Floats) -> Floats:
+    scaled, rows, columns = _scaled(slopes)
+    return -np.linalg.lstsq(scaled, errors / rows)[0] / columns

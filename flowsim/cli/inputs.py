@@ -1,0 +1,169 @@
+"""`-i`, the options that say how to read its files, and the length of a run."""
+
+from __future__ import annotations
+
+import functools
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+
+from flowsim import limits
+from flowsim.algebra.numbers import whole
+from flowsim.algebra.scope import Scope
+from flowsim.cli.shared import assignments
+from flowsim.engine.simulator import Simulator
+from flowsim.errors import FlowsimError, LimitError, unknown
+from flowsim.language.fragments import parse_number, parse_source
+from flowsim.model.diagram import Diagram
+from flowsim.model.names import WORD
+from flowsim.model.primitives import Driven
+from flowsim.signals.files.options import FILLS
+from flowsim.signals.files.resampling import at_rate
+from flowsim.signals.recorded import File
+from flowsim.signals.sources import Source
+
+_LOOKS_LIKE_A_FILE = re.compile(r"[^(]*\.[A-Za-z]\w+(:.*)?")
+_READING = ("fs", "fill", "decimal", "delimiter", "skip", "sheet", "encoding")
+_OPTIONS = [
+    click.option(
+        "-i",
+        "--input",
+        "inputs",
+        multiple=True,
+        metavar="INPUT=FILE[:COLUMN]|SOURCE",
+        help="Drive an input from a file (- for standard input), a number, or a source such as "
+        "'step(2, at=5)'. Without INPUT=, the first input.",
+    ),
+    click.option("-n", "samples", metavar="N", help="The number of samples."),
+    click.option("--seconds", metavar="T", help="The length in seconds."),
+    click.option("--resample", is_flag=True, help="Convert files to the model's sample rate."),
+    click.option("--rate", "fs", metavar="HZ", help="The rate of the files, whatever they say."),
+    click.option("--fill", type=click.Choice(FILLS), help="What to do with gaps in a file."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark."),
+    click.option("--delimiter", metavar="SIGN", help="A table's delimiter, or `tab` or `space`."),
+    click.option("--skip", type=click.IntRange(0), metavar="LINES", help="Lines to pass over."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--encoding", metavar="NAME", help="The encoding of a table, such as cp1250."),
+]
+
+
+class Drive:
+    """What the options say should drive a model."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self.samples, self.seconds = options.pop("samples"), options.pop("seconds")
+        self.resample: bool = options.pop("resample")
+        reading = {name: value for name in _READING if (value := options.pop(name)) is not None}
+        if "fs" in reading:
+            reading["fs"] = Scope().number(parse_number(reading["fs"], "--rate"))
+        self._given = [_Given.of(text, reading) for text in options.pop("inputs")]
+        if reading and not any(given.file for given in self._given):
+            flag = next(iter(reading)).replace("fs", "rate")
+            raise FlowsimError(
+                f"--{flag} is for the files of -i, and there is none.",
+                "In a model, give the option to its `file(...)`.",
+            )
+
+    def rate(self) -> float | None:
+        """That of the first file that has one."""
+        files = (given.file for given in self._given if given.file)
+        rates = (at_rate(file.recording(), None, self.resample).rate for file in files)
+        return next((rate.hz for rate in rates if rate), None)
+
+    def sources(self, diagram: Diagram) -> dict[str, Source]:
+        if self._given and not diagram.inputs:
+            raise FlowsimError("the model has no input to drive.")
+        names = [given.name or diagram.inputs[0] for given in self._given]
+        sources: dict[str, Source] = {}
+        pairs = (f"{name}={given.text}" for name, given in zip(names, self._given, strict=True))
+        for name, given in zip(assignments("-i", pairs), self._given, strict=True):
+            if name not in diagram.inputs:
+                raise unknown("input", name, diagram.inputs)
+            sources[name] = given.file or parse_source(given.text, f"-i {name}", diagram)
+        return sources
+
+    def count(self, simulator: Simulator, sources: dict[str, Source]) -> int:
+        """The samples of the run. Opening its files may give it a rate."""
+        simulator.length(sources, 0)
+        return simulator.length(sources, self.length(simulator.fs))
+
+    def length(self, fs: float | None) -> int | None:
+        if self.samples is not None and self.seconds is not None:
+            raise FlowsimError("-n and --seconds both set the length.", "Give one of them.")
+        if self.samples is not None:
+            count = whole(Scope().number(parse_number(self.samples, "-n")), "-n")
+        elif self.seconds is None:
+            return None
+        elif fs is None:
+            raise FlowsimError("--seconds needs a sample time, and the model has none.", "Use -n.")
+        else:
+            count = round(Scope().number(parse_number(self.seconds, "--seconds") * fs))
+        if not 0 < count <= limits.RUN_SAMPLES:
+            shown = f"{count:,}" if abs(count) < 10**30 else "so many"
+            raise LimitError(f"a run has from 1 to {limits.RUN_SAMPLES:,} samples, not {shown}.")
+        return count
+
+
+def drive_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a `model_command`, which is then handed a Drive as `drive`."""
+    vars(function)["drive_of"] = Drive
+    return functools.reduce(lambda inner, option: option(inner), reversed(_OPTIONS), function)
+
+
+@dataclass(frozen=True)
+class _Given:
+    name: str | None
+    text: str
+    file: File | None
+
+    @staticmethod
+    def of(text: str, reading: dict[str, Any]) -> _Given:
+        named = None if _file(text, reading) else re.match(rf"\s*({WORD})\s*=\s*", text)
+        name, text = (named[1], text[named.end() :]) if named else (None, text)
+        file = _file(text, reading)
+        number = re.fullmatch(r"[-+\d.]+[eE]\d+", text)
+        if not file and _LOOKS_LIKE_A_FILE.fullmatch(text) and not number:
+            raise FlowsimError(f"there is no file {text.rpartition(':')[0] or text}.")
+        return _Given(name, text, file)
+
+
+def _file(text: str, reading: dict[str, Any]) -> File | None:
+    cuts = [(text[: m.start()], text[m.end() :]) for m in re.finditer(":", text)]
+    for path, column in [(text, None), *reversed(cuts)]:
+        if path == "-" or os.path.exists(path := os.path.expanduser(path)):
+            return File(path, column, **reading)
+    return None
+
+
+def stimuli(diagram: Diagram, sources: dict[str, Source]) -> list[Source]:
+    driven = {n: p.source for n, p in diagram.netlist().nodes.items() if isinstance(p, Driven)}
+    return [source for source in (driven | sources).values() if source is not None]
+
+
+def check_outputs(
+    outputs: Iterable[str | None], model: Path, diagram: Diagram, sources: Sequence[Source] = ()
+) -> None:
+    """No output may replace an input, or another output."""
+    read = [part.path for source in sources for part in source.parts if isinstance(part, File)]
+    states = [_state(path) for path in (*read, str(model), *diagram.origin.files)]
+    written = [path for path in outputs if path not in (None, "-")]
+    for path in filter(None, written):
+        own = _state(path) if os.path.isfile(path) else None
+        if own and any(state and os.path.samestat(own, state) for state in states):
+            raise FlowsimError(f"{path} is one of this run's inputs.", "Write to another file.")
+        if [os.path.realpath(other) for other in filter(None, written)].count(
+            os.path.realpath(path)
+        ) > 1:
+            raise FlowsimError(f"{path} is given for two outputs.", "Give each its own file.")
+
+
+def _state(path: str | Path) -> os.stat_result | None:
+    try:
+        return os.fstat(0) if path == "-" else os.stat(path)
+    except OSError:
+        return None

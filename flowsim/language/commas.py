@@ -1,0 +1,132 @@
+"""A comma between digits, which may be a decimal comma: `0,5` is never two values in silence."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from lark import Token
+
+from flowsim.errors import FlowsimError, warn
+from flowsim.language.text import Text
+
+_BEFORE = re.compile(r"[0-9]+|[1-9][0-9]{0,2}(\.000)+")
+_AFTER = re.compile(r"[0-9]+([eE][-+]?[0-9]+)?j?")
+_COUNTED = ("clip", "atan2", "power", "where")
+"""These take a fixed number of values, so a decimal comma would be noticed as one too many."""
+
+
+@dataclass(frozen=True)
+class _Pair:
+    sign: str
+    before: Token
+    after: Token
+
+    @property
+    def is_decimal(self) -> bool:
+        """Nobody writes two values as `-0,5` or `1,05`."""
+        padded = re.match("0[0-9]", self.after) is not None
+        return padded or (self.sign + self.before == "-0")
+
+    def error(self, source: Text) -> FlowsimError:
+        return FlowsimError(self.doubt, self.fix, source.place(self.before.start_pos))
+
+    @property
+    def doubt(self) -> str:
+        return f"`{self.sign}{self.before},{self.after}` may be one number with a decimal comma."
+
+    @property
+    def fix(self) -> str:
+        before, after = self.sign + self.before, self.after
+        digits = before.replace(".", "")
+        grouped = len(after) == 3 and after.isdigit() and before.lstrip("-0")
+        thousands = f", `{digits}{after}` for thousands" if grouped else ""
+        return f"Write `{digits}.{after}` for a decimal{thousands}, or `{before}, {after}` for two."
+
+
+@dataclass
+class _Bracket:
+    kind: str
+    function: str
+    outer: _Bracket | None = None
+    separators: list[str] = field(default_factory=list)
+    """Each is "tight", "spaced", "line" or "row"."""
+    pairs: dict[int, _Pair] = field(default_factory=dict)
+    """By the number of their separator."""
+
+    def runs(self) -> list[list[int]]:
+        """The separators of each stretch of items that has no space in it."""
+        groups = groupby(range(len(self.separators)), self.separators.__getitem__)
+        return [list(run) for kind, run in groups if kind == "tight"]
+
+
+def check_commas(tokens: list[Token], source: Text) -> None:
+    """Refuse a statement where a comma is likely a decimal one, and warn where it may be."""
+    brackets = _brackets(tokens, source)
+    if not any(bracket.pairs for bracket in brackets):
+        return
+    # One who writes `tf([1,0],[1,-0.5])` has shown both habits: points, and no spaces.
+    habit = any(token.type == "NUMBER" and "." in token for token in tokens) and not any(
+        "spaced" in bracket.separators for bracket in brackets
+    )
+    doubtful = []
+    for bracket in filter(lambda bracket: bracket.pairs, brackets):
+        if (refused := _refused(bracket)) is not None:
+            raise refused.error(source)
+        doubtful += [pair for pair in _doubtful(bracket) if pair.before == "0" or not habit]
+    if doubtful:
+        pair = doubtful[0]
+        warn(f"{source.place(pair.before.start_pos)}: {pair.doubt} It is read as two. {pair.fix}")
+
+
+def _brackets(tokens: list[Token], source: Text) -> list[_Bracket]:
+    found = [inner := _Bracket("OPEN", "")]
+    for i, token in enumerate(tokens[:-1]):
+        if token.type in ("OPEN", "LIST", "INDEX", "CALL"):
+            function = str(tokens[i - 1]) if token.type == "CALL" else inner.function
+            found.append(inner := _Bracket(token.type, function, inner))
+        elif token.type in ("CLOSE", "END_LIST"):
+            inner = inner.outer or inner
+        elif token.type in ("COMMA", "SEMICOLON") and tokens[i + 1].type != "END_LIST" and i:
+            before, after = tokens[i - 1], tokens[i + 1]
+            gap = source.text[before.end_pos : after.start_pos]
+            kind = "tight" if gap == "," else "line" if "\n" in gap else "spaced"
+            numbers = before.type == after.type == "NUMBER"
+            if gap == "," and numbers and _BEFORE.fullmatch(before) and _AFTER.fullmatch(after):
+                negative = tokens[i - 2].type == "MINUS"
+                inner.pairs[len(inner.separators)] = _Pair("-" * negative, before, after)
+            inner.separators.append(kind if token.type == "COMMA" else "row")
+    return found
+
+
+def _refused(bracket: _Bracket) -> _Pair | None:
+    pairs, kinds, runs = bracket.pairs, set(bracket.separators), bracket.runs()
+    first = next(iter(pairs.values()))
+    if plain := [pair for pair in pairs.values() if pair.is_decimal]:
+        return plain[0]
+    if bracket.kind == "CALL":
+        lone = len(bracket.separators) == 1 and bracket.function not in _COUNTED
+        return first if lone or "spaced" in kinds else None
+    if bracket.kind != "LIST":
+        return first
+    if kinds & {"spaced", "line"} and all(len(run) == 1 for run in runs):
+        return first
+    rows = "".join(";" if kind == "row" else "," for kind in bracket.separators).split(";")
+    return first if len(set(rows)) > 1 else None
+
+
+def _doubtful(bracket: _Bracket) -> list[_Pair]:
+    pairs, count = bracket.pairs, len(bracket.separators)
+    if bracket.kind == "CALL":
+        return [] if bracket.function in _COUNTED else list(pairs.values())
+    outer = bracket.outer
+    is_row = outer is not None and outer.kind == "LIST" and outer.separators
+    # The shape of a matrix is checked where it is used.
+    if is_row or "row" in bracket.separators or bracket.function == "ss":
+        return []
+    if count == 1 or "spaced" in bracket.separators:
+        return list(pairs.values())
+    halves = [pairs.get(i) for i in range(0, count, 2)]
+    fractions = [pair for pair in halves if pair and pair.before == "0" and pair.after != "0"]
+    return fractions if count % 2 and len(fractions) == len(halves) else []

@@ -1,0 +1,1 @@
+"""Signal files: tables, audio and arrays, in and out."""

@@ -1,0 +1,86 @@
+"""What one cell of a table holds: a number in some notation, a time stamp, a gap or text."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from enum import Enum
+
+from flowsim.signals.files.stamps import is_stamp
+
+_SIGNS = str.maketrans("−–dD’\xa0\u202f\u2009", "--ee'   ")
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+
+
+def _notation(point: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+(?:[{point}]\d+)?"
+    bare = r"\.?" if point == "." else ""
+    plain = rf"(?:\d+(?:[{point}]\d+|{bare})|[{point}]\d+){_EXPONENT}"
+    return re.compile(rf"[-+]?(?:{plain}|{grouped})", re.ASCII)
+
+
+_NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}
+_UNGROUPED = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+_GAP = re.compile(
+    r"[-+]?(nan(\(\w*\))?|inf(inity)?|1\.#\w+|∞)|n\.?/?a\.?|null|none|nil|missing|err(or)?|ovl|ol"
+    r"|overflow|overload|invalid|#(n/a|[\w/]+[!?])|#{3,}$|[-–—?*.]+|<na>",
+    re.IGNORECASE,
+)
+_REMARK = re.compile(r"\s#.*")
+
+
+class Kind(Enum):
+    EMPTY = "empty"
+    GAP = "gap"
+    """A word that stands for a missing number."""
+    NUMBER = "number"
+    STAMP = "stamp"
+    TEXT = "text"
+
+
+def _plain(cell: str) -> str:
+    if "#" in cell:
+        cell = _REMARK.sub("", cell).strip()
+    return cell.translate(_SIGNS)
+
+
+def kind_of(cell: str) -> Kind:
+    if not cell:
+        return Kind.EMPTY
+    plain = _plain(cell)
+    if any(notation.fullmatch(plain) for notation in _NOTATIONS.values()):
+        return Kind.NUMBER
+    if _GAP.fullmatch(cell):
+        return Kind.GAP
+    return Kind.STAMP if is_stamp(cell) else Kind.TEXT
+
+
+def is_comment(line: str) -> bool:
+    """A spreadsheet's `#N/A` is a gap, not a comment."""
+    line = line.lstrip(" ")
+    return line.startswith(("#", "%", "//", "!")) and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
+
+
+def number(cell: str, decimal: str) -> float:
+    """NaN unless the cell is a finite number with this decimal mark."""
+    plain = _plain(cell)
+    if not _NOTATIONS[decimal].fullmatch(plain):
+        return math.nan
+    value = float(plain.translate(_UNGROUPED[decimal]))
+    return value if math.isfinite(value) else math.nan
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark of the first cell that can be read in one way alone."""
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = [mark for mark, rule in _NOTATIONS.items() if rule.fullmatch(_plain(cell))]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def two_readings(cell: str) -> bool:
+    """1,234 and 1.234 are each a fraction in one notation and thousands in the other."""
+    return abs(number(cell, ".") - number(cell, ",")) > 0
