@@ -20,7 +20,8 @@ ROWS = 1_000_000
 FS = 48_000
 # A process inherits the peak of the one that starts it, so a small one starts the command.
 PEAK = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+    "import resource, subprocess, sys;"
+    "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 

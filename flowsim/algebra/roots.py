@@ -112,6 +112,9 @@ def _cached_roots(falling: tuple[int, ...]) -> tuple[Root, ...]:
     # can have one. In that factor 1/conj(r) is a root whenever r is, and so a root that is near
     # the circle and far from all the others is its own mirror image: it is on the circle.
     p = fmpz_poly(list(falling[::-1]))
+    lead, *rest = (int(c).bit_length() for c in falling)
+    if any(bits - lead > 1000 * k for k, bits in enumerate(rest, 1)):
+        raise LimitError("a root is larger than about 1e300, too large to work with in doubles.")
     mirrored = p.gcd(fmpz_poly(list(falling)))
     return (*_located(mirrored, True), *_located(p // mirrored, False))
 

@@ -12,12 +12,12 @@ from graphlib import TopologicalSorter
 
 from flowsim import limits
 from flowsim.algebra.linear_equations import solve
-from flowsim.algebra.numbers import format_number, to_float
+from flowsim.algebra.numbers import check_limit, format_number, to_float
 from flowsim.engine.filters import Realisation
 from flowsim.engine.operations import Combination, Lag, Operation
-from flowsim.errors import FlowsimError, LimitError
+from flowsim.errors import FlowsimError
 from flowsim.model.netlist import Netlist, instant_loops
-from flowsim.model.primitives import Driven, Filtered, Past, Weighted
+from flowsim.model.primitives import Adapted, Driven, Filtered, Past, Weighted
 from flowsim.signals.sources import Constant, real
 
 
@@ -30,8 +30,10 @@ def operations(netlist: Netlist) -> dict[str, Operation]:
         elif isinstance(node, Filtered):
             _add_filter(parts, name, node, netlist.past)
     held = sum(op.samples for op in parts.lines.values() if isinstance(op, Lag))
-    if held > limits.DELAY:
-        raise LimitError(f"the delays hold {held:,} samples, past the limit of {limits.DELAY:,}.")
+    check_limit(held, limits.DELAY, "the number of samples that the delays hold")
+    filters = [node for node in netlist.nonlinear.values() if isinstance(node, Adapted)]
+    learned = sum(len(f.weights) ** (2 if f.rule == "rls" else 1) for f in filters)
+    check_limit(learned, limits.ADAPTIVE_VALUES, "the number of values in the adaptive filters")
     for loop in instant_loops(parts.sums) if netlist.instant_loops else ():
         solved = solve(loop)
         assert solved is not None, "the netlist has been checked for singular loops"

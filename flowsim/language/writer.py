@@ -9,7 +9,9 @@ from pathlib import Path
 
 import networkx as nx
 
+from flowsim import limits
 from flowsim.algebra.expression import Expression, held, nodes
+from flowsim.algebra.numbers import check_limit
 from flowsim.algebra.spelling import quoted, spell
 from flowsim.errors import FlowsimError
 from flowsim.model.blocks import Placed, Stimulus, System
@@ -39,6 +41,7 @@ def save(diagram: Diagram, path: str | os.PathLike[str]) -> None:
     if not isinstance(path, str | os.PathLike):
         raise FlowsimError("`save` takes the diagram, and then a path.")
     text = to_text(diagram, Path(path).absolute().parent)
+    check_limit(len(text.encode(errors="replace")), limits.MODEL_BYTES, "the model's size in bytes")
     with whole_file(path) as draft:
         draft.write_text(text, encoding="utf-8")
 

@@ -67,7 +67,7 @@ def test_a_run_of_unnamed_factors_is_one_block():
 
 def test_offsets_and_inline_sources_are_simulated():
     d = model("y[n+1] = y[n] + 2 + step(10, at=2)")
-    assert list(fl.simulate(d, n=5)["y"]) == [0, 2, 4, 16, 28]
+    assert list(fl.simulate(d, n=5)["y"]) == [2, 4, 6, 18, 30]  # y[0] = y[-1] + 2
 
 
 def test_files_are_sought_beside_the_model(tmp_path):

@@ -47,7 +47,7 @@ class Column:
     @property
     def rises(self) -> bool:
         head = self.head
-        return len(head) > 1 and np.mean(head[1:] >= head[:-1]) > 0.7 and head[-1] > head[0]
+        return bool(len(head) > 1 and np.mean(head[1:] >= head[:-1]) > 0.7 and head[-1] > head[0])
 
     @property
     def stated_unit(self) -> str:

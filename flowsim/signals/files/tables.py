@@ -150,7 +150,7 @@ class TableReader:
             scaled = {unit for unit in units if unit[1:] in units and unit[:1] in "pnuµμmkMG"}
             if scaled - {""} and all(map(is_unit, units)):
                 raise FlowsimError(
-                    f"{self.name}: {self._titled(j)} is in several units: {listing(sorted(units))}.",
+                    f"{self.name}: {self._titled(j)} has several units: {listing(sorted(units))}.",
                     "Save it in one.",
                 )
 
