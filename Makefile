@@ -4,15 +4,20 @@ INSTALLED := .venv/installed
 KERNELS ?= kernels
 SANITIZED ?= build/sanitize
 
-.PHONY: demo test lint bench sanitize clean
+.PHONY: demo pictures test lint bench sanitize clean
 
 demo: $(INSTALLED)
 	$(BIN)/flowsim analyze cruise
 	$(BIN)/flowsim simulate cruise --seconds 120 -o build/cruise.csv
 	$(BIN)/flowsim verify cruise
+	$(BIN)/flowsim report cruise --seconds 120 -o build/cruise.html
+
+pictures: $(INSTALLED)
+	$(BIN)/flowsim draw cruise -o docs/pictures/cruise.svg
+	$(BIN)/flowsim simulate cruise --seconds 120 --plot docs/pictures/cruise-run.png
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

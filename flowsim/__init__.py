@@ -12,6 +12,7 @@ from flowsim.analysis.lettered import SymbolicTransferFunction
 from flowsim.analysis.linearize import linearize
 from flowsim.analysis.loop_gain import complementary_sensitivity, loop_gain, sensitivity
 from flowsim.analysis.margins import Margins, margins
+from flowsim.analysis.parameter_locus import ParameterLocus, parameter_locus
 from flowsim.analysis.responses import StepInfo, steady_state, step_info
 from flowsim.analysis.root_locus import RootLocus, root_locus
 from flowsim.analysis.stable_range import stable_range
@@ -74,6 +75,16 @@ from flowsim.signals.waveforms import Square as square
 from flowsim.signals.waveforms import Step as step
 from flowsim.studies.verify import Verification, verify
 from flowsim.version import __version__
+from flowsim.views.plots.frequency import (
+    plot_frequency_response,
+    plot_group_delay,
+    plot_magnitude,
+    plot_phase,
+)
+from flowsim.views.plots.margins import plot_bode, plot_nyquist
+from flowsim.views.plots.plane import plot_pole_zero, plot_root_locus
+from flowsim.views.plots.signals import plot_learning, plot_signals, plot_spectra
+from flowsim.views.plots.transients import plot_impulse, plot_step, plot_verification
 
 __all__ = [
     "LMS",
@@ -86,6 +97,7 @@ __all__ = [
     "Deadzone",
     "Delay",
     "Diagram",
+    "Drawing",
     "Expression",
     "FlowsimError",
     "FlowsimWarning",
@@ -98,6 +110,7 @@ __all__ = [
     "Math",
     "NoEquilibriumError",
     "NotLinearError",
+    "ParameterLocus",
     "Product",
     "Quantize",
     "RateLimit",
@@ -126,6 +139,7 @@ __all__ = [
     "complementary_sensitivity",
     "cos",
     "cosine",
+    "draw",
     "ellip",
     "equilibrium",
     "examples",
@@ -151,12 +165,28 @@ __all__ = [
     "notch",
     "optimal_controller",
     "parallel",
+    "parameter_locus",
     "parse",
     "pi",
     "pid",
+    "plot_bode",
+    "plot_frequency_response",
+    "plot_group_delay",
+    "plot_impulse",
+    "plot_learning",
+    "plot_magnitude",
+    "plot_nyquist",
+    "plot_phase",
+    "plot_pole_zero",
+    "plot_root_locus",
+    "plot_signals",
+    "plot_spectra",
+    "plot_step",
+    "plot_verification",
     "ramp",
     "read_signal",
     "remez",
+    "report",
     "root_locus",
     "s",
     "save",

@@ -288,6 +288,9 @@ class TransferFunction:
         """An exact SymPy expression in the symbol z."""
         return _exports().to_sympy(self)
 
+    def _repr_latex_(self) -> str:
+        return f"$$H(z) = {self.latex()}$$"
+
     def __repr__(self) -> str:
         text = formatting.fraction_text(self.ratio)
         return text if self.dt is None else f"{text}\n\ndt = {format_number(self.dt)} s"

@@ -192,6 +192,11 @@ class Analysis:
         driving = self.input if self.input in self._netlist.inputs else f"d_{self.input}"
         return self.transfer.difference_equation(driving, self.output)
 
+    def _repr_html_(self) -> str | None:
+        from flowsim.views.notebook import analysis_html
+
+        return analysis_html(self)
+
     def __repr__(self) -> str:
         from flowsim.views.text import analysis_text
 

@@ -176,6 +176,9 @@ class SymbolicTransferFunction:
         bare = below.replace("^", "").replace("_", "").isalnum()
         return f"{f'({above})' if is_sum else above}/{below if bare else f'({below})'}"
 
+    def _repr_latex_(self) -> str:
+        return f"$$H(z) = {self.latex()}$$"
+
     def __repr__(self) -> str:
         return "\n".join([str(self), *(f"Note: {note}" for note in self.notes)])
 

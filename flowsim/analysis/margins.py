@@ -92,6 +92,11 @@ class Margins:
         lags += [L.dt or 1.0] * (abs(L(-1)) > 1)
         return 0.0 if self.stability == "unstable" else min(lags, default=math.inf)
 
+    def _repr_html_(self) -> str:
+        from flowsim.views.tables import margins_table
+
+        return margins_table(self).__html__()
+
     def __repr__(self) -> str:
         from flowsim.views.loops import margins_text
 

@@ -48,6 +48,11 @@ class StepInfo:
     """Infinite where the response only approaches its peak."""
     final_value: float
 
+    def _repr_html_(self) -> str:
+        from flowsim.views.tables import step_table
+
+        return step_table(self).__html__()
+
 
 def step_info(system: Any, input: str | None = None, output: str | None = None) -> StepInfo:
     """The figures of the unit step response of a stable system, or of a path in a diagram."""

@@ -13,7 +13,16 @@ from flowsim.analysis.analyze import analyze as run_analysis
 from flowsim.analysis.equations import endpoints
 from flowsim.analysis.linearize import linear_view
 from flowsim.analysis.loop_gain import main_loop
-from flowsim.cli.shared import at_option, ends_options, json_option, model_command, report
+from flowsim.analysis.margins import find_margins
+from flowsim.cli.inputs import check_outputs
+from flowsim.cli.shared import (
+    at_option,
+    ends_options,
+    json_option,
+    model_command,
+    plot_option,
+    report,
+)
 from flowsim.errors import FlowsimError, LimitError
 from flowsim.language.fragments import parse_number, parse_source
 from flowsim.model.diagram import Diagram
@@ -21,6 +30,8 @@ from flowsim.views import details
 from flowsim.views.data import analysis_data
 from flowsim.views.layout import unless_too_large
 from flowsim.views.operating_points import point_data
+from flowsim.views.plots.axes import save_figure
+from flowsim.views.plots.sheets import locus_panel, loop_panels, path_panels, sheet
 from flowsim.views.text import analysis_text
 
 _SHORT_FORMULA = 8
@@ -63,6 +74,7 @@ def _numbers(option: str, given: Sequence[str]) -> list[float]:
 )
 @click.option("--minreal", is_flag=True, help="Give H(z) without its near cancellations.")
 @click.option("--tol", default=1e-3, show_default=True, help="How near a near cancellation is.")
+@plot_option
 @json_option
 def analyze(
     diagram: Diagram,
@@ -82,9 +94,11 @@ def analyze(
     ranges: tuple[str, ...],
     minreal: bool,
     tol: float,
+    plot: str | None,
     as_json: bool,
 ) -> None:
     """Give H(z), what cancelled, the diagram's stability, and its responses and margins."""
+    check_outputs([plot], model, diagram)
     diagram, point = linear_view(diagram, at, [endpoints(diagram.netlist(), start, end)])
     analysis = run_analysis(diagram, start, end, tol)
     H, opened = analysis.transfer, loop or main_loop(diagram.netlist())
@@ -126,6 +140,13 @@ def analyze(
         if asked:
             with unless_too_large(f"the {key.replace('_', ' ')}", notes):
                 found[key] = detail()
+    if plot:
+        panels = path_panels(analysis)
+        panels += loop_panels(find_margins(diagram, opened)) if "loop" in found else []
+        panels += [locus_panel(diagram, opened)] * locus
+        panels += [locus_panel(diagram, param=name) for name in ranges]
+        title = f"{model.stem}: {analysis.input} → {analysis.output}" + ", linearised" * bool(point)
+        save_figure(sheet(panels, title, 2), plot)
     data = {key: found[key].data if key in found else None for key in wanted}
     texts = [detail.text for detail in found.values()]
     report(

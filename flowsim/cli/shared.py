@@ -19,10 +19,16 @@ from flowsim.language.fragments import parse_number
 from flowsim.language.reader import load
 from flowsim.model.diagram import Diagram
 from flowsim.views.data import to_json
+from flowsim.views.plots.axes import picture_format
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
-
+plot_option = click.option(
+    "--plot",
+    metavar="FILE",
+    callback=lambda _, __, path: path if path is None or picture_format(path) else None,
+    help="Write the plots: .png, .svg or .pdf.",
+)
 at_option = click.option(
     "--at",
     multiple=True,

@@ -12,19 +12,18 @@ import click
 from flowsim.algebra.numbers import exact
 from flowsim.analysis.equilibrium import Equilibrium, final_values, find_equilibrium
 from flowsim.cli.inputs import Drive, check_outputs, drive_options, stimuli
-from flowsim.cli.shared import at_option, json_option, model_command, report
+from flowsim.cli.shared import at_option, json_option, model_command, plot_option, report
 from flowsim.engine.simulator import ENGINES, Simulator
+from flowsim.engine.streaming import chunks
 from flowsim.errors import FlowsimError, warn
 from flowsim.language.writer import save
 from flowsim.model.diagram import Diagram
 from flowsim.model.primitives import Adapted, Driven
 from flowsim.signals.files.writing import Contents, signal_writer
-from flowsim.signals.progress import progress
 from flowsim.signals.sources import Source
+from flowsim.views.plots.axes import save_figure
+from flowsim.views.plots.sheets import RunPlots, sheet
 from flowsim.views.runs import RunSummary
-
-_CHUNK = 1 << 16
-_CHUNK_VALUES = 1 << 22
 
 
 @model_command
@@ -49,6 +48,7 @@ _CHUNK_VALUES = 1 << 22
 @click.option(
     "--freeze", metavar="FILE", help="Save the model with the filters that it has learned."
 )
+@plot_option
 @json_option
 def simulate(
     diagram: Diagram,
@@ -63,6 +63,7 @@ def simulate(
     at: dict[str, Fraction],
     attenuation: str | None,
     freeze: str | None,
+    plot: str | None,
     as_json: bool,
 ) -> None:
     """Run the diagram, and summarise or write its outputs."""
@@ -71,10 +72,11 @@ def simulate(
     if freeze and not any(isinstance(n, Adapted) for n in diagram.netlist().nodes.values()):
         raise FlowsimError("--freeze is for adaptive blocks, and the model has none.")
     sources = drive.sources(diagram)
-    check_outputs([output, freeze], model, diagram, stimuli(diagram, sources))
+    check_outputs([output, freeze, plot], model, diagram, stimuli(diagram, sources))
     written, compared = _written(diagram, record), _compared(diagram, attenuation)
     start = _first_equilibrium(diagram, sources, at, drive.resample) if settled or at else None
-    kept = [*written, *(compared or ())] or None
+    plots = RunPlots(diagram, written, compared) if plot else None
+    kept = [*written, *(compared or ()), *(plots.needed if plots else ())] or None
     simulator = Simulator(diagram, engine, kept, start=start, resample=drive.resample)
     count = drive.count(simulator, sources)
     if not stimuli(diagram, sources):
@@ -82,19 +84,22 @@ def simulate(
     summary = RunSummary(simulator, written, count, compared)
     contents = Contents(written, count, simulator.fs)
     writer = signal_writer(output, contents, bits, normalize) if output else nullcontext()
-    chunk = max(min(_CHUNK, _CHUNK_VALUES // len(simulator.recorded)), 1)
-    with writer as write, progress(f"Running {model.stem}", count) as update:
-        for done in range(0, count, chunk):
-            result = simulator.process(sources, min(chunk, count - done))
+    if plots:
+        plots.start(count, simulator.fs)
+    with writer as write:
+        for result in chunks(simulator, sources, count, f"Running {model.stem}"):
             summary.add(result)
+            if plots:
+                plots.add(result)
             if write is not None:
                 write(result.t, [result[name] for name in written])
-            update(done + result.n)
         frozen = result.frozen() if freeze else None
     if freeze and frozen:
         save(frozen, freeze)
+    if plot and plots:
+        save_figure(sheet(plots.panels(), model.stem, 1), plot)
     if output != "-":
-        report(as_json, summary.data, lambda: summary.text(model.stem, output))
+        report(as_json, summary.data, lambda: summary.text(model.stem, [output, plot]))
 
 
 def _written(diagram: Diagram, record: tuple[str, ...]) -> list[str]:

@@ -221,6 +221,15 @@ class Diagram:
         rate = "" if self.sample_time is None else f", dt = {self.dt:g}"
         return f"<Diagram {ends}: {len(self.blocks)} blocks{rate}>"
 
+    def _repr_svg_(self) -> str | None:
+        """None while the diagram is half built."""
+        from flowsim.views.drawing.draw import draw
+
+        try:
+            return draw(self).svg
+        except FlowsimError:
+            return None
+
     def names(self) -> set[str]:
         return {*self.parameters, *self.definitions, *self.defaults, *self.blocks}
 

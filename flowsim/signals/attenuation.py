@@ -48,6 +48,10 @@ def attenuation(
     before: Any, after: Any, fs: float | None = None, windows: int = _WINDOWS
 ) -> Attenuation:
     """Compare two signals of one length. To leave out the time that learning takes, slice them."""
+    return metered(before, after, fs, windows).result()
+
+
+def metered(before: Any, after: Any, fs: float | None, windows: int = _WINDOWS) -> AttenuationMeter:
     first, second = np.asarray(before), np.asarray(after)
     if (
         first.shape != second.shape
@@ -61,14 +65,14 @@ def attenuation(
     )
     for start in range(0, len(first), 1 << 18):
         meter.add(first[start : start + (1 << 18)], second[start : start + (1 << 18)])
-    return meter.result()
+    return meter
 
 
 class AttenuationMeter:
     """Takes `count` samples of the two signals, chunk by chunk. Spectra are Welch's."""
 
     def __init__(self, count: int, fs: float | None, windows: int = _WINDOWS) -> None:
-        self.count, self.fs, self.seen = count, fs, 0
+        self.count, self.fs, self.seen, self.segments = count, fs, 0, 0
         self.window = -(-count // min(windows, max(count // 16, 1)))
         self.energies = np.zeros((2, -(-count // self.window)))
         self.segment = min(_LONGEST_SEGMENT, 1 << max((count // 4).bit_length() - 1, 1))
@@ -88,10 +92,23 @@ class AttenuationMeter:
                 ]
                 tapered = segments * np.hanning(self.segment + 1)[:-1]
                 self.spectra += (abs(np.fft.rfft(tapered)) ** 2).sum(axis=1)
+                self.segments += segments.shape[1]
                 self.pending = self.pending[:, segments.shape[1] * hop :]
 
+    @property
+    def ends(self) -> np.ndarray:
+        """Of each window, in samples."""
+        return np.minimum(self.window * np.arange(1, self.energies.shape[1] + 1), self.count)
+
+    def densities(self) -> tuple[Floats, Floats]:
+        """Frequencies, and each signal's one-sided power per Hz, or per rad/sample."""
+        rate, taper = self.fs or math.tau, np.hanning(self.segment + 1)[:-1]
+        powers = 2 * self.spectra / (max(self.segments, 1) * rate * (taper @ taper))
+        powers[:, [0, -1]] /= 2
+        return np.linspace(0, rate / 2, powers.shape[1]), powers
+
     def result(self) -> Attenuation:
-        ends = np.minimum(self.window * np.arange(1, self.energies.shape[1] + 1), self.count)
+        ends = self.ends
         last = self.energies[:, -max(len(ends) // 10, 1) :]
         overall, final = (float(_decibels(e.sum(axis=1))) for e in (self.energies, last))
         return Attenuation(

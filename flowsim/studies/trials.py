@@ -222,6 +222,12 @@ class Trials:
         return 1000 * floor, max(_LOOSEST * (peak or largest), _TOLERANCE * largest)
 
 
+def without_stimulus(netlist: Netlist) -> Netlist:
+    """At rest, and with every source silent, as H(z) takes it."""
+    quiet = {name: Driven(None) for name, node in netlist.nodes.items() if isinstance(node, Driven)}
+    return replace(netlist, nodes={**netlist.nodes, **quiet}, past={})
+
+
 def convolved(response: Floats, x: Floats) -> Floats:
     size = 1 << (2 * len(x)).bit_length()
     with np.errstate(all="ignore"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -19,11 +19,10 @@ from flowsim.errors import LimitError
 from flowsim.language.fragments import parse_claim
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram, Expectation
-from flowsim.model.primitives import Driven
 from flowsim.studies.claims import ClaimCheck, check_claim
 from flowsim.studies.generality import with_generality
 from flowsim.studies.small_signal import small_signal_checks
-from flowsim.studies.trials import Check, Trials
+from flowsim.studies.trials import Check, Trials, without_stimulus
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,6 +42,11 @@ class Verification:
 
     def __bool__(self) -> bool:
         return self.ok
+
+    def _repr_html_(self) -> str:
+        from flowsim.views.notebook import verification_html
+
+        return verification_html(self)
 
     def __repr__(self) -> str:
         from flowsim.views.text import verification_text
@@ -84,8 +88,7 @@ def verify(
 
     claims = [check_claim(e, derived(e.input, e.output), netlist.scope) for e in expectations]
     claims = [with_generality(c, e, diagram) for c, e in zip(claims, expectations, strict=True)]
-    quiet = {name: Driven(None) for name, node in netlist.nodes.items() if isinstance(node, Driven)}
-    silenced = replace(netlist, nodes={**netlist.nodes, **quiet}, past={})
+    silenced = without_stimulus(netlist)
     modes = Modes.of(silenced)
     pairs = [(x, y) for x in netlist.inputs for y in netlist.outputs]
     pairs += [(e.input, e.output) for e in expectations if e.input in netlist.inputs]

@@ -74,13 +74,14 @@ class RunSummary:
             "plan": [{"method": m, "signals": signals} for m, signals in self.simulator.plan],
         }
 
-    def text(self, title: str, written: str | None) -> Text:
+    def text(self, title: str, files: Sequence[str | None]) -> Text:
         seconds = "" if self.dt is None else f", {format_number(self.samples * self.dt)} s"
         heading = Text(f"{title}: {counted(self.samples, 'sample')}{seconds}", "bold")
         rows = [["signal", "min", "max", "rms", "final"]]
         for name, figures in self.data()["signals"].items():
             rows.append([name, *(f"{value:.6g}" for value in figures.values())])
         methods = "; ".join(method for method, _ in self.simulator.plan)
+        written = " and ".join(filter(None, files))
         ending = f"Wrote {written}." if written else "To keep the samples, add -o FILE.csv."
         footer = Text(wrapped(f"Engine: {methods}.") + "\n" if methods else "", "dim")
         quieter = attenuation_text(self.meter.result(), *self.compared) if self.meter else ""

@@ -141,7 +141,7 @@ def _start(rows: Sequence[Row], kinds: Sequence[list[Kind]], shape: Sequence[Kin
             labelled = row[0] is Kind.TEXT or len(row) < width
             if not (labelled and header is None and any(i < t <= i + 100 for t in titles)):
                 return i + _names_by_number(rows[i:], kinds[i:])
-        elif header == i - 1 and len(row) == width and all(kinds[i + 1 : i + 2]):
+        elif header == i - 1 and width <= len(row) <= len(shape) and all(kinds[i + 1 : i + 2]):
             later = kinds[i + 1] if i + 1 < len(kinds) else []
             if _is_sample(later, shape, width) and not re.search("[:=]", rows[i].cells[0]):
                 return i

@@ -229,3 +229,11 @@ def test_standard_input_can_be_read_twice(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode())))
     assert list(fl.read_signal("-").values) == VALUES
     assert list(fl.read_signal("-", "t").values) == [0, 0.5, 1, 1.5]
+
+
+def test_a_faulty_first_row_is_no_header_where_a_text_column_follows(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("a,b,note\nabout 3,1.5,x\n7,2.5,y\n5,3.5,z\n")
+    assert list(fl.read_signal(path, "b").values) == [1.5, 2.5, 3.5]
+    with pytest.raises(fl.FlowsimError, match=":2:.*about 3"):
+        fl.read_signal(path, "a")
