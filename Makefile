@@ -27,7 +27,9 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 bench: $(INSTALLED)
-	$(BIN)/pip install --quiet numba
+	$(BIN)/pip install --quiet numba pathsim
+	command -v faust || $$([ "$$(id -u)" = 0 ] || echo sudo) sh -c \
+		'apt-get update -qq && apt-get install -y -qq --no-install-recommends faust'
 	$(BIN)/python -m benchmarks
 
 # The tests import a copy of the package, which has the checked kernels in place of the fast ones.

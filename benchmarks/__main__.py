@@ -4,7 +4,16 @@ import importlib
 import os
 import sys
 
-SUITES = ("linear", "nonlinear", "derivation", "size", "files")
+SUITES = (
+    "linear",
+    "convolution",
+    "nonlinear",
+    "adaptive",
+    "overheads",
+    "derivation",
+    "size",
+    "files",
+)
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"

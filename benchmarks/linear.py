@@ -1,8 +1,7 @@
-"""Linear diagrams against SciPy."""
+"""Linear diagrams against Faust and SciPy."""
 
 from __future__ import annotations
 
-import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 
@@ -10,51 +9,62 @@ import numpy as np
 from scipy import signal
 
 import flowsim as fl
-from benchmarks.timing import Row, fastest, first_calls, require_equal, speedup
+from benchmarks.faust import faust, listed
+from benchmarks.timing import SAMPLES, Row, against, at_most, fastest, speedup
 
-SAMPLES = 4_000_000
+LINES = (1009, 1433, 1913, 2503, 3067, 3701, 4357, 4999)
+
+
+def cruise(x: np.ndarray) -> Iterator[Row]:
+    """The peers are given the loop already reduced to its H(z)."""
+    H = fl.transfer(fl.load("cruise"))
+    coefficients = listed([*H.b, *H.a[1:]])
+    forms = (f"process = fi.{form}({coefficients});" for form in ("tf2", "tf22t"))
+    peers = {"Faust": partial(faust(*forms), x), "lfilter": partial(signal.lfilter, H.b, H.a, x)}
+    make, inputs = partial(fl.load, "cruise"), {"ref": x, "grade": 0}
+    yield against("Linear cruise loop", make, inputs, peers, 3, record=["speed"])
+    yield against("The same, recording the force too", make, inputs, peers)
+    copying, theirs = fastest(x.copy, peers["Faust"])
+    yield speedup("A bound: copying the input to a new array", copying, "Faust", theirs)
+
+
+def biquads(x: np.ndarray) -> Iterator[Row]:
+    sections = signal.butter(16, 0.2, output="sos")
+    forms = (
+        "process = " + " : ".join(f"fi.{form}({listed(np.delete(s, 3))})" for s in sections) + ";"
+        for form in ("tf2", "tf22t")
+    )
+    peers = {"Faust": partial(faust(*forms), x), "sosfilt": partial(signal.sosfilt, sections, x)}
+    chain = partial(fl.series, *map(fl.sos, sections))
+    yield against("8 biquad blocks in series", chain, x, peers, 3)
+
+    calls = (partial(fl.simulate, chain(), given) for given in (np.eye(1, SAMPLES)[0], x))
+    decaying, noise = fastest(*calls)
+    yield at_most("The same, an impulse that decays into denormals", decaying, "noise", noise, 1)
+
+
+def reverberator(x: np.ndarray) -> Row:
+    mixing = 0.9 * np.linalg.qr(np.random.default_rng(2).standard_normal((8, 8)))[0]
+
+    def mixed(row: np.ndarray) -> str:
+        return " + ".join(f"({weight!r})*d{j}" for j, weight in enumerate(row.tolist()))
+
+    names = [f"d{i}" for i in range(8)]
+    pairs = list(zip(LINES, mixing, strict=True))
+    lines = [f"d{i} = z^-{lag} * (x + {mixed(row)})" for i, (lag, row) in enumerate(pairs)]
+    text = "\n".join(["input x", "output y", f"y = {' + '.join(names)}", *lines])
+    # Faust's feedback operator holds one sample of each delay itself.
+    fed = ", ".join(f"(x + {mixed(row)} : @({lag - 1}))" for lag, row in pairs)
+    peer = faust(f"lines({', '.join(names)}, x) = {fed};\nprocess = lines ~ si.bus(8) :> mem;")
+    workload = "Reverberator of 8 delay lines"
+    return against(workload, partial(fl.parse, text), x, {"Faust": partial(peer, x)}, 1.5)
 
 
 def rows() -> Iterator[Row]:
     x = np.random.default_rng(0).standard_normal(SAMPLES)
-
-    cruise, inputs = fl.load("cruise"), {"ref": x, "grade": 0}
-    H = fl.transfer(cruise)
-    b, a = H.b, H.a
-    require_equal(fl.simulate(cruise, inputs)["speed"], signal.lfilter(b, a, x))
-    lfilter = partial(signal.lfilter, b, a, x)
-    for record, target in ((["speed"], 2), (["speed", "force"], 0)):
-        ours, theirs = fastest(first_calls(lambda: fl.load("cruise"), inputs, record), lfilter)
-        workload = f"Cruise loop, recording {' and '.join(record)}"
-        yield speedup(workload, ours, "lfilter for speed", theirs, target)
-
-    sections = signal.butter(16, 0.2, output="sos")
-    chain = partial(fl.series, *map(fl.sos, sections))
-    sosfilt = partial(signal.sosfilt, sections, x)
-    require_equal(fl.simulate(chain(), x)["y"], sosfilt())
-    ours, theirs = fastest(first_calls(chain, x), sosfilt)
-    yield speedup("8 biquad blocks in series", ours, "sosfilt", theirs, 3)
-
-    short, long = fl.series(fl.Delay(1)), fl.series(fl.Delay(1_000_000))
-    for engine in ("auto", "literal"):
-        calls = (partial(fl.simulate, d, x, engine=engine) for d in (long, short))
-        ours, theirs = fastest(*calls, rounds=10)
-        yield speedup(f"A delay of a million, {engine}", ours, "a delay of one", theirs)
-
-    spare = []
-    for count in (SAMPLES // 10, SAMPLES):
-        tracemalloc.start()
-        fl.simulate(cruise.copy(), x[:count])
-        spare.append(tracemalloc.get_traced_memory()[1] - 2 * 8 * count)
-        tracemalloc.stop()
-    sizes = (f"{size / 1e6:.2f} MB" for size in spare[::-1])
-    growth = spare[1] / spare[0]
-    workload = "Memory beyond the recorded signals"
-    yield Row(
-        workload,
-        next(sizes),
-        f"a tenth as long {next(sizes)}",
-        f"{growth:.2f}x",
-        "constant",
-        growth < 1.5,
-    )
+    yield from cruise(x)
+    yield from biquads(x)
+    yield reverberator(x)
+    calls = (partial(fl.simulate, fl.series(fl.Delay(lag)), x) for lag in (1_000_000, 1))
+    long, short = fastest(*calls, rounds=10)
+    yield at_most("A delay of a million samples", long, "a delay of one", short)

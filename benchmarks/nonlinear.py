@@ -1,4 +1,4 @@
-"""Saturating and adaptive loops, against python-control and Numba."""
+"""A saturating loop, against Faust, python-control and PathSim."""
 
 from __future__ import annotations
 
@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from functools import partial
 
 import control
-import numba
 import numpy as np
+from pathsim import Connection, Simulation
+from pathsim.blocks import Scope, Source, Wrapper
 
 import flowsim as fl
-from benchmarks.timing import Row, fastest, first_calls, require_equal, speedup
+from benchmarks.faust import faust
+from benchmarks.timing import SAMPLES, Row, at_most, fastest, first_calls, require_equal, speedup
 
 SATURATING = """
 input ref
@@ -18,6 +20,13 @@ output speed
 error = ref - speed
 force = clip((800 + 4/(1 - z^-1)) * error, -1000, 1000)
 speed = 0.0001/(z - 0.995) * force
+"""
+FAUST = """
+step(speed, integral, ref) = 0.995*speed + 0.0001*force, integral + 4*error with {
+    error = ref - speed;
+    force = min(1000, max(-1000, 804*error + integral));
+};
+process = step ~ (_, _) : mem, !;
 """
 
 
@@ -45,34 +54,44 @@ def their_loop() -> control.NonlinearIOSystem:
     return control.nlsys(update, lambda t, x, u, p: x[0], inputs=1, outputs=1, states=2, dt=1)
 
 
-@numba.njit(fastmath=True)
-def numba_lms(x: np.ndarray, wanted: np.ndarray, taps: int, mu: float) -> np.ndarray:
-    padded, w, errors = np.concatenate((np.zeros(taps - 1), x)), np.zeros(taps), np.empty(len(x))
-    for n in range(len(x)):
-        window, y = padded[n : n + taps], 0.0
-        for k in range(taps):
-            y += w[k] * window[k]
-        errors[n] = error = wanted[n] - y
-        for k in range(taps):
-            w[k] += mu * error * window[k]
-    return errors
+def their_simulation(x: np.ndarray) -> np.ndarray:
+    """PathSim steps a block's state at sampling events, here of one merged block."""
+    state, speeds = [0.0, 0.0], []
+
+    def update(ref: float) -> float:
+        speed, integral = state
+        error = ref - speed
+        force = min(max(804 * error + integral, -1000), 1000)
+        state[:] = 0.995 * speed + 0.0001 * force, integral + 4 * error
+        speeds.append(speed)
+        return speed
+
+    source = Source(lambda t: x[min(round(t), len(x) - 1)])
+    loop, scope = Wrapper(update, T=1), Scope()
+    wires = [Connection(source, loop), Connection(loop, scope)]
+    Simulation([source, loop, scope], wires, dt=1, log=False).run(len(x))
+    return np.array(speeds[: len(x)])
 
 
 def rows() -> Iterator[Row]:
-    x = np.random.default_rng(0).standard_normal(4_000_000)
+    x = np.random.default_rng(0).standard_normal(SAMPLES)
+    make, compiled = partial(fl.parse, SATURATING), partial(faust(FAUST), x)
+    for engine, target in (("auto", 2.5), ("native", 1.1)):
+        require_equal(fl.simulate(make(), x, engine=engine)["speed"], compiled())
+        ours, theirs = fastest(first_calls(make, x, engine=engine), compiled)
+        yield at_most(f"Saturating PI loop, `{engine}`", ours, "Faust", theirs, target)
 
-    short, make = 5_000, partial(fl.parse, SATURATING)
-    for form, system, target in (("as blocks", their_diagram(), 5000), ("merged", their_loop(), 0)):
-        respond = partial(control.input_output_response, system, np.arange(short), x[:short])
-        require_equal(fl.simulate(make(), x[:short])["speed"], respond().outputs)
-        ours, theirs = fastest(first_calls(make, x), respond, rounds=8)
-        peer = f"input_output_response, {form}, scaled from {short:,} samples,"
-        yield speedup("Saturating PI loop", ours, peer, theirs * len(x) / short, target)
+    short = x[:2000]
 
-    x = x[:1_000_000]
-    inputs = {"x": x, "d": np.convolve(x, [0, 1, -0.5])[: len(x)]}
-    make = partial(fl.parse, "input x, d\noutput e\ne = d - lms(x, e, taps=256, mu=0.001)")
-    peer_lms = partial(numba_lms, x, inputs["d"], 256, 0.001)
-    require_equal(fl.simulate(make(), inputs)["e"], peer_lms())
-    ours, theirs = fastest(first_calls(make, inputs), peer_lms, rounds=20)
-    yield speedup("256-tap LMS, 1 million samples", ours, "Numba", theirs, 1.3)
+    def response(system: control.NonlinearIOSystem) -> np.ndarray:
+        return control.input_output_response(system, np.arange(len(short)), short).outputs
+
+    for name, peer, target in (
+        ("python-control, as blocks,", partial(response, their_diagram()), 5000),
+        ("python-control, merged,", partial(response, their_loop()), 0),
+        ("PathSim, merged,", partial(their_simulation, short), 0),
+    ):
+        require_equal(fl.simulate(make(), short)["speed"], peer())
+        ours, theirs = fastest(first_calls(make, x, rounds=3), peer, rounds=3)
+        scaled = f"{name} scaled from {len(short):,} samples,"
+        yield speedup("The same, `auto`", ours, scaled, theirs * len(x) / len(short), target)

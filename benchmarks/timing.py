@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 import flowsim as fl
 
-ROUNDS = 60
+ROUNDS = 20
+SAMPLES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,36 @@ def require_equal(ours: np.ndarray, theirs: np.ndarray, tolerance: float = 1e-9)
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance * abs(theirs).max())
 
 
+def at_most(workload: str, ours: float, peer: str, theirs: float, target: float = 0) -> Row:
+    ratio = ours / theirs
+    wanted, met = (f"at most {target:g}x", round(ratio, 2) <= target) if target else ("", True)
+    other = f"{peer} {duration(theirs)}"
+    return Row(workload, duration(ours), other, f"{ratio:.2f}x the time", wanted, met)
+
+
 def first_calls(
-    make: Callable[[], fl.Diagram], inputs: object, record: list[str] | None = None
+    make: Callable[[], fl.Diagram], inputs: object, rounds: int = ROUNDS, **options: Any
 ) -> Callable[[], object]:
     """Each call is the first on its diagram, so it plans too."""
-    diagrams = [make() for _ in range(ROUNDS)]
-    return lambda: fl.simulate(diagrams.pop(), inputs, record=record)
+    diagrams = [make() for _ in range(rounds)]
+    return lambda: fl.simulate(diagrams.pop(), inputs, **options)
+
+
+def against(
+    workload: str,
+    make: Callable[[], fl.Diagram],
+    inputs: object,
+    peers: Mapping[str, Callable[[], np.ndarray]],
+    target: float = 0,
+    rounds: int = ROUNDS,
+    **options: Any,
+) -> Row:
+    """Against the fastest of the peers, each of which must give the first signal recorded."""
+    expected = next(iter(fl.simulate(make(), inputs, **options).values()))
+    for peer in peers.values():
+        require_equal(expected, peer())
+    first = first_calls(make, inputs, rounds, **options)
+    ours, *theirs = fastest(first, *peers.values(), rounds=rounds)
+    (best, name), *rest = sorted(zip(theirs, peers, strict=True))
+    row = speedup(workload, ours, name, best, target)
+    return replace(row, peer=row.peer + "".join(f"; {n} {duration(t)}" for t, n in rest))

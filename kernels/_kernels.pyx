@@ -7,7 +7,13 @@ writes others. The planner in `flowsim.engine` owns the arrays and has checked t
 cimport cython
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cpython.ref cimport PyObject
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
+
+
+cdef extern from "float_mode.h" nogil:
+    const uint64_t NO_DENORMALS
+    uint64_t float_mode()
+    void set_float_mode(uint64_t mode)
 
 
 cdef extern from "vector_loops.h" nogil:
@@ -21,21 +27,33 @@ cdef extern from "vector_loops.h" nogil:
         const double *observe
         const double *respond
 
+    ctypedef struct partitioned_filter:
+        Py_ssize_t block, parts
+        const double *taps
+        const double *roots
+        double *inputs
+        double *work
+
     ctypedef struct vector_loops:
         const char *name
         void (*stride)(
             const strided_system *, double *, double **, double **, Py_ssize_t, Py_ssize_t
         ) noexcept nogil
-        void (*combine)(double *, double **, const double *, Py_ssize_t, Py_ssize_t) noexcept nogil
+        void (*mix)(
+            double **, double **, const double *, Py_ssize_t, Py_ssize_t, Py_ssize_t
+        ) noexcept nogil
         void (*correlate)(
             double *, const double *, const double *, Py_ssize_t, Py_ssize_t
         ) noexcept nogil
         double (*dot)(const double *, const double *, Py_ssize_t) noexcept nogil
         double (*adapt)(
-            double *, const double *, const double *, const double *, Py_ssize_t, double, double,
-            double *,
+            double *, const double *, const double *, Py_ssize_t, double, double
         ) noexcept nogil
         Py_ssize_t (*first_nonfinite)(const double *, Py_ssize_t) noexcept nogil
+        void (*transform)(double *, const double *, Py_ssize_t, const double *) noexcept nogil
+        void (*convolve_block)(
+            const partitioned_filter *, Py_ssize_t, const double *, double *
+        ) noexcept nogil
 
     const vector_loops *select_loops(int portable)
 
@@ -68,6 +86,7 @@ cdef class Stage:
     """`overflow_at` is the first sample at which its signal `overflow_signal` was not finite."""
 
     cdef const int64_t[::1] reads, writes
+    cdef double **wires
     cdef double **inputs
     cdef double **outputs
     cdef readonly int64_t overflow_at, overflow_signal
@@ -85,15 +104,17 @@ cdef class Stage:
     cdef void run(self, Py_ssize_t count, int64_t time) noexcept nogil:
         pass
 
-    cdef void watch_output(self, Py_ssize_t count, int64_t time) noexcept nogil:
-        cdef Py_ssize_t at
+    cdef void watch_outputs(self, Py_ssize_t count, int64_t time) noexcept nogil:
+        cdef Py_ssize_t i, at
         if self.overflow_at < 0:
-            at = loops.first_nonfinite(self.outputs[0], count)
-            if at >= 0:
-                self.overflow_at = time + at
+            for i in range(self.writes.shape[0]):
+                at = loops.first_nonfinite(self.outputs[i], count)
+                if at >= 0:
+                    self.overflow_at, self.overflow_signal, count = time + at, i, at
 
 
 include "chunked.pxi"
+include "partitioned.pxi"
 include "adaptive.pxi"
 include "literal.pxi"
 include "strided.pxi"
@@ -123,6 +144,7 @@ cdef class Runner:
         self.wires = <double **> pointers(external + scratch.shape[0])
         for i in range(self.stage_count):
             self.order[i] = <PyObject *> <Stage?> stages[i]
+            (<Stage> stages[i]).wires = self.wires
         for i in range(scratch.shape[0]):
             self.wires[external + i] = &scratch[i, 0]
 
@@ -161,6 +183,8 @@ cdef class Runner:
     cdef void advance(self, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t chunk = self.scratch.shape[1]
         cdef Py_ssize_t size, i
+        cdef uint64_t mode = float_mode()
+        set_float_mode(mode | NO_DENORMALS)
         while count > 0:
             # Chunks end at multiples of their length, however the caller cuts the signal.
             size = min(count, chunk - self.time % chunk)
@@ -175,6 +199,7 @@ cdef class Runner:
                 self.wires[i] += size
             self.time += size
             count -= size
+        set_float_mode(mode)
 
 
 cdef inline void connect(Stage stage, double **wires) noexcept nogil:

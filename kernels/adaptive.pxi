@@ -12,12 +12,16 @@ cdef class AdaptiveFilter:
     `lines` has the reference and, if it differs, the direction of the update. Each is a ring stored
     twice over, in four copies a sample apart, so that any window is aligned in one of them.
     `covariance` has P for RLS, and a spare row.
+
+    NLMS needs the window's energy. A running sum would keep the rounding of a loud past for ever,
+    so it is the sum of the `recent` squares and of one of the `older` tails, made afresh each time
+    that the window has been replaced.
     """
 
-    cdef Py_ssize_t position, length, direction
+    cdef Py_ssize_t position, length, direction, age
     cdef Rule rule
-    cdef double step, kept, forgetting, pending, decay, energy
-    cdef double[::1] weights
+    cdef double step, kept, forgetting, pending, decay, recent, gain
+    cdef double[::1] weights, older
     cdef double[:, :, ::1] lines
     cdef double[:, ::1] covariance
 
@@ -25,7 +29,7 @@ cdef class AdaptiveFilter:
         self.rule, self.step, self.kept, self.forgetting = constants
         self.weights, self.lines, self.covariance = weights, lines, covariance
         self.direction, self.length = self.lines.shape[0] - 1, self.lines.shape[2] // 2 - 4
-        self.decay = 1
+        self.decay, self.older, self.gain = 1, self.weights.copy(), self.step
 
     def current_weights(self):
         cdef double[::1] weights = self.weights.copy()
@@ -54,24 +58,35 @@ cdef class AdaptiveFilter:
         cdef Py_ssize_t taps = self.weights.shape[0], at = self.position
         cdef double total
         self.position = 0 if at + 1 == self.length else at + 1
+        if self.rule == NLMS:
+            self.normalise(direction)
         total = loops.adapt(
-            &self.weights[0], self.window(self.direction, 1), self.window(0, 0),
-            self.window(self.direction, 0), taps,
-            self.decay, self.pending, &self.energy if self.rule == NLMS else NULL,
+            &self.weights[0], self.window(self.direction, 1), self.window(0, 0), taps,
+            self.decay, self.pending,
         )
-        self.energy += direction * direction
         self.push(0, at, reference)
         if self.direction:
             self.push(1, at, direction)
         return total + self.weights[taps - 1] * reference
 
+    cdef inline void normalise(self, double newest) noexcept nogil:
+        cdef Py_ssize_t k, taps = self.weights.shape[0]
+        cdef const double *x
+        cdef double tail = 0
+        if self.age == 0:
+            x, self.recent = self.window(self.direction, 0), 0
+            for k in range(taps - 1, -1, -1):
+                tail += x[k] * x[k]
+                self.older[k] = tail
+        self.recent += newest * newest
+        self.gain = self.step / (1e-8 + (self.older[self.age] + self.recent))
+        self.age = self.age + 1 if self.age + 1 < taps else 0
+
     cdef void learn(self, double error) noexcept nogil:
         if self.rule == RLS:
             self.least_squares(error)
             return
-        self.decay, self.pending = self.kept, self.step * error
-        if self.rule == NLMS:
-            self.pending *= 1 / (1e-8 + self.energy)
+        self.decay, self.pending = self.kept, self.gain * error
 
     cdef void least_squares(self, double error) noexcept nogil:
         cdef Py_ssize_t taps = self.weights.shape[0], i, j

@@ -5,7 +5,7 @@ from libc.string cimport memcpy, memmove
 
 @cython.final
 cdef class Combine(Stage):
-    """y[n] = sum of weights[i] * x_i[n]"""
+    """y_o[n] = sum of weights[o][i] * x_i[n]"""
 
     cdef const double[::1] weights
 
@@ -13,8 +13,11 @@ cdef class Combine(Stage):
         self.weights = weights
 
     cdef void run(self, Py_ssize_t count, int64_t time) noexcept nogil:
-        loops.combine(self.outputs[0], self.inputs, &self.weights[0], self.reads.shape[0], count)
-        self.watch_output(count, time)
+        loops.mix(
+            self.outputs, self.inputs, &self.weights[0],
+            self.writes.shape[0], self.reads.shape[0], count,
+        )
+        self.watch_outputs(count, time)
 
 
 @cython.final
@@ -42,6 +45,29 @@ cdef class Ring(Stage):
 
 
 @cython.final
+cdef class Line(Stage):
+    """A delay in a loop that copies nothing: it points its two wires into its ring.
+
+    They are the delayed signal and its source, which a later stage writes. The ring's `size` is a
+    whole number of chunks, and a chunk more follows it, for a read that would wrap round.
+    """
+
+    cdef double[::1] ring
+    cdef Py_ssize_t samples, size
+
+    def __init__(self, reads, writes, ring, samples, size):
+        self.ring, self.samples, self.size = ring, samples, size
+
+    cdef void run(self, Py_ssize_t count, int64_t time) noexcept nogil:
+        cdef double *ring = &self.ring[0]
+        cdef Py_ssize_t now = time % self.size, then = now - self.samples
+        then += self.size if then < 0 else 0
+        if then + count > self.size:
+            copy(ring + self.size, ring, then + count - self.size)
+        self.wires[self.writes[0]], self.wires[self.writes[1]] = ring + then, ring + now
+
+
+@cython.final
 cdef class Convolve(Stage):
     """y[n] = sum of taps[k] * x[n - len(taps) + k]. `history` has room for the taps and a chunk."""
 
@@ -57,7 +83,28 @@ cdef class Convolve(Stage):
         copy(history + length, self.inputs[0], count)
         loops.correlate(self.outputs[0], history, &self.taps[0], length, count)
         memmove(history, history + count, length * sizeof(double))
-        self.watch_output(count, time)
+        self.watch_outputs(count, time)
+
+
+ctypedef void (*block_function)(void *, double **, double **, Py_ssize_t) noexcept nogil
+
+
+@cython.final
+cdef class Compiled(Stage):
+    """A whole diagram as the C function at `address`, which `library` keeps in memory."""
+
+    cdef block_function function
+    cdef object library
+    cdef readonly object state
+    cdef void *memory
+
+    def __init__(self, reads, writes, size_t address, library, state):
+        self.function, self.library, self.state = <block_function> address, library, state
+        self.memory = <void *> <size_t> state.ctypes.data
+
+    cdef void run(self, Py_ssize_t count, int64_t time) noexcept nogil:
+        self.function(self.memory, self.inputs, self.outputs, count)
+        self.watch_outputs(count, time)
 
 
 cdef inline void copy(double *target, const double *source, Py_ssize_t count) noexcept nogil:

@@ -167,13 +167,17 @@ cdef class Literal(Stage):
     @cython.final
     cdef double called(self, Py_ssize_t which, const double *now) noexcept with gil:
         """An exception is kept in `failure` for the caller to raise."""
+        cdef uint64_t mode = float_mode()
         if self.failure is None:
             function, places = self.functions[which]
             values = [now[<Py_ssize_t> place] for place in places]
+            set_float_mode(mode & ~NO_DENORMALS)
             try:
                 return function(*values)
             except BaseException as error:
                 self.failure, self.failed, self.failed_on = error, which, values
+            finally:
+                set_float_mode(mode)
         return 0
 
 

@@ -4,6 +4,7 @@
  * rest one by one. Both ways do the same operations in the same order, so a result does not depend
  * on where a chunk ends. */
 
+#include "fourier_bodies.h"
 #include "stride_bodies.h"
 
 static TARGET void NAMED(combine)(double *out, double *const *in, const double *weights,
@@ -22,6 +23,25 @@ static TARGET void NAMED(combine)(double *out, double *const *in, const double *
         for (ptrdiff_t i = 0; i < terms; i++) sum = SCALAR_MADD(in[i][n], weights[i], sum);
         out[n] = sum;
     }
+}
+
+static TARGET void NAMED(mix)(double *const *out, double *const *in, const double *weights,
+                              ptrdiff_t outputs, ptrdiff_t terms, ptrdiff_t count) {
+    for (; outputs >= 4 && count % 8 == 0; outputs -= 4, out += 4, weights += 4 * terms)
+        for (ptrdiff_t n = 0; n < count; n += 8) {
+            VECTOR sum[4][2];
+            UNROLLED for (int o = 0; o < 4; o++) sum[o][0] = sum[o][1] = SPLAT(0.0);
+            for (ptrdiff_t i = 0; i < terms; i++) {
+                const VECTOR x[2] = {SHARED(in[i] + n), SHARED(in[i] + n + 4)};
+                UNROLLED for (int o = 0; o < 4; o++)
+                    UNROLLED for (int r = 0; r < 2; r++)
+                        sum[o][r] = MADD(x[r], SPLAT(weights[o * terms + i]), sum[o][r]);
+            }
+            UNROLLED for (int o = 0; o < 4; o++)
+                UNROLLED for (int r = 0; r < 2; r++) STORE(out[o] + n + 4 * r, sum[o][r]);
+        }
+    for (ptrdiff_t o = 0; o < outputs; o++)
+        NAMED(combine)(out[o], in, weights + o * terms, terms, count);
 }
 
 static TARGET ALWAYS_INLINE void NAMED(correlate_quads)(double *out, const double *in,
@@ -66,43 +86,31 @@ static TARGET double NAMED(dot)(const double *a, const double *b, ptrdiff_t leng
 }
 
 static TARGET ALWAYS_INLINE double NAMED(adapt_pass)(double *w, const double *along,
-                                                     const double *x, const double *next,
-                                                     ptrdiff_t taps, double decay, double step,
-                                                     double *energy, const int leaks,
-                                                     const int normalised) {
-    VECTOR sum[4], squares[4];
-    double rest = 0.0, rest_squares = 0.0;
+                                                     const double *x, ptrdiff_t taps, double decay,
+                                                     double step, const int leaks) {
+    VECTOR sum[4];
+    double rest = 0.0;
     ptrdiff_t k = 0;
-    UNROLLED for (int r = 0; r < 4; r++) sum[r] = squares[r] = SPLAT(0.0);
+    UNROLLED for (int r = 0; r < 4; r++) sum[r] = SPLAT(0.0);
     for (; k + 16 <= taps; k += 16)
         UNROLLED for (int r = 0; r < 4; r++) {
             VECTOR weight = LOAD(w + k + 4 * r);
-            if (leaks) weight = MADD(weight, SPLAT(decay), SPLAT(0.0));
+            if (leaks) weight = MUL(weight, SPLAT(decay));
             weight = MADD(LOAD(along + k + 4 * r), SPLAT(step), weight);
             STORE(w + k + 4 * r, weight);
             sum[r] = MADD(weight, LOAD(x + k + 4 * r), sum[r]);
-            if (normalised) {
-                const VECTOR sample = SHARED(next + k + 4 * r);
-                squares[r] = MADD(sample, sample, squares[r]);
-            }
         }
     for (; k < taps; k++) {
         w[k] = SCALAR_MADD(along[k], step, decay * w[k]);
         rest = SCALAR_MADD(w[k], x[k], rest);
-        rest_squares = SCALAR_MADD(next[k], next[k], rest_squares);
     }
-    if (normalised) *energy = NAMED(total)(squares) + rest_squares;
     return NAMED(total)(sum) + rest;
 }
 
-static TARGET double NAMED(adapt)(double *w, const double *along, const double *x,
-                                  const double *next, ptrdiff_t taps, double decay, double step,
-                                  double *energy) {
-    double unused;
-    if (decay != 1.0)
-        return NAMED(adapt_pass)(w, along, x, next, taps, decay, step, energy ? energy : &unused, 1, 1);
-    if (energy) return NAMED(adapt_pass)(w, along, x, next, taps, decay, step, energy, 0, 1);
-    return NAMED(adapt_pass)(w, along, x, next, taps, decay, step, energy, 0, 0);
+static TARGET double NAMED(adapt)(double *w, const double *along, const double *x, ptrdiff_t taps,
+                                  double decay, double step) {
+    return decay != 1.0 ? NAMED(adapt_pass)(w, along, x, taps, decay, step, 1)
+                        : NAMED(adapt_pass)(w, along, x, taps, decay, step, 0);
 }
 
 static TARGET ptrdiff_t NAMED(first_nonfinite)(const double *values, ptrdiff_t count) {
@@ -122,8 +130,8 @@ static TARGET ptrdiff_t NAMED(first_nonfinite)(const double *values, ptrdiff_t c
 }
 
 static const vector_loops NAMED(loops) = {
-    LABEL, NAMED(stride), NAMED(combine), NAMED(correlate), NAMED(dot), NAMED(adapt),
-    NAMED(first_nonfinite),
+    LABEL, NAMED(stride), NAMED(mix), NAMED(correlate), NAMED(dot), NAMED(adapt),
+    NAMED(first_nonfinite), NAMED(transform), NAMED(convolve_block),
 };
 
 #undef NAMED
@@ -135,5 +143,9 @@ static const vector_loops NAMED(loops) = {
 #undef SPLAT
 #undef STORE
 #undef ADD
+#undef SUB
+#undef MUL
+#undef TRANSPOSE
+#undef NMADD
 #undef MADD
 #undef SCALAR_MADD

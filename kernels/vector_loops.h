@@ -21,22 +21,37 @@ typedef struct {
     const double *respond; /* [outputs][inputs][STRIDE][4]: row d holds h[d - 3 .. d] */
 } strided_system;
 
+/* Parts of an FIR filter, each a block long, as spectra of 2 * block doubles. */
+typedef struct {
+    ptrdiff_t block, parts;
+    const double *taps;  /* [block / 16][parts][32] */
+    const double *roots; /* [2 * block] */
+    double *inputs;      /* [parts][2 * block]: a ring of the latest spectra of the input */
+    double *work;        /* [2 * block] */
+} partitioned_filter;
+
 typedef struct {
     const char *name;
     /* `trace` holds the state before each stride, and after the last. Its first row is given. */
     void (*stride)(const strided_system *system, double *trace, double *const *in,
                    double *const *out, ptrdiff_t offset, ptrdiff_t strides);
-    void (*combine)(double *out, double *const *in, const double *weights, ptrdiff_t terms,
-                    ptrdiff_t count);
+    /* out[o][n] = sum of weights[o][i] * in[i][n] */
+    void (*mix)(double *const *out, double *const *in, const double *weights, ptrdiff_t outputs,
+                ptrdiff_t terms, ptrdiff_t count);
     /* out[n] = sum of taps[k] * in[n + k] */
     void (*correlate)(double *out, const double *in, const double *taps, ptrdiff_t length,
                       ptrdiff_t count);
     double (*dot)(const double *a, const double *b, ptrdiff_t length);
-    /* w = decay w + step along, and then gives w.x. `energy`, if asked for, is next.next. */
-    double (*adapt)(double *w, const double *along, const double *x, const double *next,
-                    ptrdiff_t taps, double decay, double step, double *energy);
+    /* w = decay w + step along, and then gives w.x. */
+    double (*adapt)(double *w, const double *along, const double *x, ptrdiff_t taps, double decay,
+                    double step);
     /* The index of the first value that is infinite or NaN, or -1. */
     ptrdiff_t (*first_nonfinite)(const double *values, ptrdiff_t count);
+    void (*transform)(double *spectrum, const double *samples, ptrdiff_t block,
+                      const double *roots);
+    /* Takes the last two blocks of input into row `newest`, and gives the next block of output. */
+    void (*convolve_block)(const partitioned_filter *filter, ptrdiff_t newest,
+                           const double *samples, double *out);
 } vector_loops;
 
 #if defined(__GNUC__)
@@ -90,6 +105,27 @@ static ALWAYS_INLINE four_doubles four_madd(four_doubles a, four_doubles b, four
     return c;
 }
 
+static ALWAYS_INLINE four_doubles four_sub(four_doubles a, four_doubles b) {
+    UNROLLED for (int i = 0; i < LANES; i++) a.part[i] -= b.part[i];
+    return a;
+}
+
+static ALWAYS_INLINE four_doubles four_mul(four_doubles a, four_doubles b) {
+    UNROLLED for (int i = 0; i < LANES; i++) a.part[i] *= b.part[i];
+    return a;
+}
+
+static ALWAYS_INLINE void four_transpose(four_doubles *a, four_doubles *b, four_doubles *c,
+                                         four_doubles *d) {
+    four_doubles *const rows[4] = {a, b, c, d};
+    double before[4][4], after[4];
+    UNROLLED for (int i = 0; i < 4; i++) four_store(before[i], *rows[i]);
+    UNROLLED for (int i = 0; i < 4; i++) {
+        UNROLLED for (int j = 0; j < 4; j++) after[j] = before[j][i];
+        *rows[i] = four_load(after);
+    }
+}
+
 #define NAMED(name) name##_portable
 #define LABEL "portable"
 #define TARGET
@@ -99,6 +135,10 @@ static ALWAYS_INLINE four_doubles four_madd(four_doubles a, four_doubles b, four
 #define SPLAT four_splat
 #define STORE four_store
 #define ADD four_add
+#define SUB four_sub
+#define MUL four_mul
+#define TRANSPOSE four_transpose
+#define NMADD(a, b, c) four_sub(c, four_mul(a, b))
 #define MADD four_madd
 #define SCALAR_MADD(a, b, c) ((a) * (b) + (c))
 #include "vector_bodies.h"
@@ -113,6 +153,16 @@ static __attribute__((target("avx2"))) ALWAYS_INLINE __m256d load_once(const dou
     return v;
 }
 
+static __attribute__((target("avx2"))) ALWAYS_INLINE void transpose(__m256d *a, __m256d *b,
+                                                                    __m256d *c, __m256d *d) {
+    const __m256d ab_even = _mm256_unpacklo_pd(*a, *b), ab_odd = _mm256_unpackhi_pd(*a, *b);
+    const __m256d cd_even = _mm256_unpacklo_pd(*c, *d), cd_odd = _mm256_unpackhi_pd(*c, *d);
+    *a = _mm256_permute2f128_pd(ab_even, cd_even, 0x20);
+    *b = _mm256_permute2f128_pd(ab_odd, cd_odd, 0x20);
+    *c = _mm256_permute2f128_pd(ab_even, cd_even, 0x31);
+    *d = _mm256_permute2f128_pd(ab_odd, cd_odd, 0x31);
+}
+
 #define NAMED(name) name##_avx2
 #define LABEL "avx2"
 #define TARGET __attribute__((target("avx2,fma")))
@@ -122,6 +172,10 @@ static __attribute__((target("avx2"))) ALWAYS_INLINE __m256d load_once(const dou
 #define SPLAT _mm256_set1_pd
 #define STORE _mm256_storeu_pd
 #define ADD _mm256_add_pd
+#define SUB _mm256_sub_pd
+#define MUL _mm256_mul_pd
+#define TRANSPOSE transpose
+#define NMADD _mm256_fnmadd_pd
 #define MADD _mm256_fmadd_pd
 #define SCALAR_MADD __builtin_fma
 #include "vector_bodies.h"

@@ -98,17 +98,17 @@ class Realisation:
 
     def _tapped(self, signal: str, p: Polynomial, past: Past) -> _Terms:
         """Terms whose sum is p(1/z) times the signal."""
-        taps = poly.terms(p)
-        lags = [lag for lag, _ in taps if lag]
+        dense = poly.floats(p) if p.degree() > _FEW_TAPS else np.zeros(1)
+        lags = np.flatnonzero(dense[1:]) + 1
         if len(lags) > _FEW_TAPS and _FEW_TAPS * len(lags) > lags[-1] - lags[0]:
-            line, skipped = self._fresh(), lags[0] - 1
-            dense = np.ascontiguousarray(poly.floats(p)[:skipped:-1])
+            line, skipped = self._fresh(), int(lags[0]) - 1
+            taps = np.ascontiguousarray(dense[:skipped:-1])
             self.lines[line] = Taps(
-                (self._lag(signal, skipped, past),), dense, past.delayed(skipped)
+                (self._lag(signal, skipped, past),), taps, past.delayed(skipped)
             )
-            return [(signal, weight) for lag, weight in taps if not lag] + [(line, Fraction(1))]
+            return [(signal, poly.to_fraction(p[0])), (line, Fraction(1))]
         terms, reached = [], 0
-        for lag, weight in taps:
+        for lag, weight in poly.terms(p):
             signal, reached = self._lag(signal, lag - reached, past.delayed(reached)), lag
             terms.append((signal, weight))
         return terms

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from flowsim import _kernels
 from flowsim.algebra.polynomial import Floats
+from flowsim.engine.parts import Part
 from flowsim.errors import warn
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Adapted
@@ -25,16 +26,17 @@ class Snapshots(NamedTuple):
 
 
 class Learning:
-    def __init__(self, netlist: Netlist, filters: Mapping[str, _kernels.AdaptiveFilter]) -> None:
-        self.netlist, self.filters = netlist, filters
+    """`weights()` gives those of each adaptive block, the newest sample's first."""
+
+    def __init__(self, netlist: Netlist, stages: Iterable[tuple[Part, _kernels.Stage]]) -> None:
+        self.netlist = netlist
+        self.adapts = any(isinstance(node, Adapted) for node in netlist.nonlinear.values())
         self.diverged: set[str] = set()
+        self._stages = list(stages)
         self._taken: list[tuple[int, dict[str, Floats]]] = []
 
     def weights(self) -> dict[str, Floats]:
-        """Of each block, the newest sample's first."""
-        return {
-            name: np.asarray(f.current_weights())[::-1].copy() for name, f in self.filters.items()
-        }
+        return {name: w for part, stage in self._stages for name, w in part.learned(stage).items()}
 
     def check(self, time: int) -> None:
         for name, weights in self.weights().items():
@@ -65,6 +67,5 @@ class Learning:
         samples = np.array([time for time, _ in taken], dtype=int)
         return {
             name: Snapshots(samples, np.array([weights[name] for _, weights in taken]))
-            for name in self.filters
-            if taken
+            for name in (taken[0][1] if taken else ())
         }

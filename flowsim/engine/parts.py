@@ -15,6 +15,7 @@ from flowsim.algebra.polynomial import Floats
 from flowsim.engine.memory import aligned
 from flowsim.engine.operations import Lag, Operation, Taps, history
 from flowsim.engine.program import Context, Program
+from flowsim.model.primitives import Adapted, Applied
 
 STRIDE = _kernels.SAMPLES_PER_STRIDE
 
@@ -38,6 +39,15 @@ class Part(ABC):
         """Numbered as its stage numbers an overflow."""
         return self.writes
 
+    @property
+    def effort(self) -> int:
+        """Roughly, the operations in a sample."""
+        return len(self.made)
+
+    def learned(self, stage: Any) -> dict[str, Floats]:
+        """The weights of the adaptive filters in its stage, the newest sample's first."""
+        return {}
+
     @abstractmethod
     def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
         """A stage at rest, on these wires."""
@@ -54,6 +64,7 @@ class Run:
 @dataclass(frozen=True, eq=False)
 class Combined(Part):
     weights: tuple[float, ...]
+    """A row for each signal that it writes, one after another."""
     method = "vector sum"
 
     def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
@@ -75,9 +86,33 @@ class Delayed(Part):
 
 
 @dataclass(frozen=True, eq=False)
+class Line(Part):
+    """A delay that closes a loop, and holds its source as well as its output in its ring."""
+
+    lag: Lag
+    method = Delayed.method
+
+    @property
+    def made(self) -> Collection[str]:
+        return self.writes[:1]
+
+    def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
+        samples = self.lag.samples
+        size = (-(-samples // run.chunk) + 1) * run.chunk
+        ring = aligned((size + run.chunk,))
+        if self.lag.past:
+            ring[size - samples : size] = history(self.lag.past, samples)
+        return _kernels.Line(reads, writes, ring, samples, size)
+
+
+@dataclass(frozen=True, eq=False)
 class Convolved(Part):
     line: Taps
     method = "vector convolution"
+
+    @property
+    def effort(self) -> int:
+        return effort_of(self.line)
 
     def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
         taps = self.line.taps
@@ -95,6 +130,10 @@ class Stepped(Part):
     def of_kind(self, kind: type[Any]) -> dict[str, Any]:
         return {name: op for name, op in self.operations.items() if isinstance(op, kind)}
 
+    @property
+    def effort(self) -> int:
+        return sum(map(effort_of, self.operations.values()))
+
     @cached_property
     def program(self) -> Program:
         return Program(self.operations, self.reads, self.writes, self.context)
@@ -109,6 +148,10 @@ class Stepped(Part):
 
     def stage(self, reads: np.ndarray, writes: np.ndarray, run: Run) -> _kernels.Stage:
         return self.program.start(reads, writes)
+
+    def learned(self, stage: Any) -> dict[str, Floats]:
+        filters = zip(self.program.adaptive, stage.filters, strict=True)
+        return {name: np.asarray(f.current_weights())[::-1].copy() for name, f in filters}
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +176,14 @@ class Strided(Part):
         literal = self.stepped.stage(reads, writes, run)
         places, state = self.stepped.program.state_places(), np.zeros(trace.shape[1])
         return _kernels.Strided(reads, writes, literal, places, self.matrices, state, trace, edge)
+
+
+def effort_of(op: Operation) -> int:
+    if isinstance(op, Adapted):
+        return 1 + (len(op.weights) ** 2 // 2 if op.rule == "rls" else len(op.weights) // 4)
+    if isinstance(op, Applied):
+        return 1000 if op.function.name == "python" else 10
+    return 1 + (len(op.taps) // 8 if isinstance(op, Taps) else 0)
 
 
 def row_width(states: int) -> int:

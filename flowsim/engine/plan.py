@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ import networkx as nx
 import numpy as np
 
 from flowsim import _kernels
+from flowsim.engine.convolution import FEWEST_TAPS, Partitioned, feeds_a_threshold
 from flowsim.engine.memory import aligned
 from flowsim.engine.operations import Combination, Lag, Operation, Taps
 from flowsim.engine.parts import (
@@ -17,15 +19,16 @@ from flowsim.engine.parts import (
     Combined,
     Convolved,
     Delayed,
+    Line,
     Part,
     Run,
     Stepped,
 )
 from flowsim.engine.program import Context
+from flowsim.engine.rewriting import with_gains_folded, with_tails_split
 from flowsim.engine.striding import strided
 from flowsim.model.names import owner
 from flowsim.model.netlist import loops, signal_graph
-from flowsim.model.primitives import Adapted, Applied
 
 _CHUNK = 512
 """Samples that each stage takes at once: a few wires of them fit in the first cache."""
@@ -60,6 +63,7 @@ class Plan:
         last = {
             name: i for i, part in enumerate(self.parts) for name in (*part.writes, *part.reads)
         }
+        last |= {name: -1 for part in self.parts if isinstance(part, Line) for name in part.writes}
         free: list[int] = []
         rows, wiring = 0, []
         for i, part in enumerate(self.parts):
@@ -76,13 +80,7 @@ class Plan:
     @cached_property
     def effort(self) -> int:
         """Roughly, the operations in a sample."""
-        total = 1
-        for part in self.parts:
-            total += len(part.made) + (
-                len(part.line.taps) // 8 if isinstance(part, Convolved) else 0
-            )
-            total += sum(map(_effort, part.operations.values())) if isinstance(part, Stepped) else 0
-        return total
+        return 1 + sum(part.effort for part in self.parts)
 
     def start(self) -> _kernels.Runner:
         wiring, rows = self._wiring
@@ -100,14 +98,6 @@ class Plan:
         return [(method, list(signals)) for method, signals in found.items() if signals]
 
 
-def _effort(op: Operation) -> int:
-    if isinstance(op, Adapted):
-        return len(op.weights) ** 2 // 2 if op.rule == "rls" else len(op.weights) // 4
-    if isinstance(op, Applied):
-        return 1000 if op.function.name == "python" else 10
-    return len(op.taps) // 8 if isinstance(op, Taps) else 0
-
-
 def literal_plan(
     ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str], context: Context
 ) -> Plan:
@@ -117,15 +107,54 @@ def literal_plan(
 def vectorised_plan(
     ops: Mapping[str, Operation], fed: Sequence[str], kept: Sequence[str], context: Context
 ) -> Plan:
-    opened = {n: op for n, op in ops.items() if isinstance(op, Lag) and op.samples >= _LONG_DELAY}
-    looped = {name for loop in loops(_graph(ops, {})) for name in loop} if opened else set()
-    opened = {name: lag for name, lag in opened.items() if name in looped}
+    ops = with_gains_folded(ops, kept)
+    opened = _opened(ops)
+    long = [n for n, op in ops.items() if isinstance(op, Taps) and len(op.taps) >= 2 * FEWEST_TAPS]
+    tight = _looped(ops, opened) if long else set()
+    if split := [name for name in long if name in tight]:
+        ops = with_tails_split(ops, split)
+        opened = _opened(ops)
     chunk = min([_CHUNK, *(lag.samples // STRIDE * STRIDE for lag in opened.values())])
-    parts: list[Part] = [Delayed((), (name,), name, lag) for name, lag in opened.items()]
+    uses = Counter([*fed, *kept, *opened, *(lag.inputs[0] for lag in opened.values())])
+    copied = {n: lag for n, lag in opened.items() if uses[n] > 1 or uses[lag.inputs[0]] > 1}
+    parts: list[Part] = [
+        Delayed((), (name,), name, lag) if name in copied else Line((), (name, *lag.inputs), lag)
+        for name, lag in opened.items()
+    ]
     needed = {*kept, *(lag.inputs[0] for lag in opened.values())}
-    parts += _Grouping(ops, _graph(ops, opened), needed, context).parts({*fed, *opened})
-    parts += [Delayed(lag.inputs, (), name, lag) for name, lag in opened.items()]
+    grouping = _Grouping(ops, _graph(ops, opened), needed, context)
+    parts += _mixed(grouping.parts({*fed, *opened}))
+    parts += [Delayed(lag.inputs, (), name, lag) for name, lag in copied.items()]
     return Plan(parts, fed, kept, chunk)
+
+
+def _opened(ops: Mapping[str, Operation]) -> dict[str, Lag]:
+    long = {n: op for n, op in ops.items() if isinstance(op, Lag) and op.samples >= _LONG_DELAY}
+    looped = _looped(ops, {}) if long else set()
+    return {name: lag for name, lag in long.items() if name in looped}
+
+
+def _looped(ops: Mapping[str, Operation], opened: Mapping[str, Lag]) -> set[str]:
+    return {name for loop in loops(_graph(ops, opened)) for name in loop}
+
+
+def _mixed(parts: Iterable[Part]) -> list[Part]:
+    """Sums of the same signals become one matrix, which loads each sample once."""
+    joined: list[Part] = []
+    places: dict[frozenset[str], int] = {}
+    for part in parts:
+        at = len(joined)
+        if isinstance(part, Combined):
+            at = places.setdefault(frozenset(part.reads), at)
+        if at == len(joined):
+            joined.append(part)
+            continue
+        first = joined[at]
+        assert isinstance(first, Combined) and isinstance(part, Combined)
+        weight = dict(zip(part.reads, part.weights, strict=True))
+        row = tuple(weight[name] for name in first.reads)
+        joined[at] = Combined(first.reads, first.writes + part.writes, first.weights + row)
+    return joined
 
 
 def _graph(ops: Mapping[str, Operation], opened: Mapping[str, Lag]) -> nx.DiGraph:
@@ -178,6 +207,10 @@ class _Grouping:
     ) -> None:
         self.ops, self.graph, self.needed = ops, graph, needed
         self.context = context
+
+    @cached_property
+    def _exact(self) -> set[str]:
+        return feeds_a_threshold(self.ops, _graph(self.ops, {}))
 
     def parts(self, given: set[str]) -> Iterator[Part]:
         """Join each run of units whose one matrix product is cheaper than the units apart."""
@@ -232,5 +265,6 @@ class _Grouping:
         if isinstance(op, Lag):
             return Delayed(op.inputs, (name,), name, op)
         if isinstance(op, Taps):
-            return Convolved(op.inputs, (name,), op)
+            long = len(op.taps) >= FEWEST_TAPS and name not in self._exact
+            return (Partitioned if long else Convolved)(op.inputs, (name,), op)
         return _Group(self).add(unit).stepped()

@@ -29,7 +29,7 @@ from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Adapted, Applied, Filtered, Past, only_in_branches
 from flowsim.signals.sources import Stream
 
-ENGINES = {"auto": vectorised_plan, "literal": literal_plan}
+ENGINES = ("auto", "literal", "native")
 
 _SHORTEST_DEFAULT = 1000
 _BATCH = 1 << 16
@@ -98,12 +98,11 @@ class Simulator:
     def reset(self) -> None:
         """Go back to the start."""
         self._runner = self._plan.start()
-        pairs = zip(self._plan.parts, self._runner.stages, strict=True)
+        pairs = list(zip(self._plan.parts, self._runner.stages, strict=True))
         self._stepped = [
             (p, s) for p, s in pairs if isinstance(p, Stepped) and isinstance(s, _kernels.Literal)
         ]
-        filters = (zip(p.program.adaptive, s.filters, strict=True) for p, s in self._stepped)
-        self._learning = Learning(self._netlist, {name: f for each in filters for name, f in each})
+        self._learning = Learning(self._netlist, pairs)
         self.overflow: tuple[str, int] | None = None
         """The first signal that overflowed, and the sample."""
 
@@ -152,7 +151,7 @@ class Simulator:
             done += size
             self._look_back(start + done, overflowed)
         result = Result(recorded, start, count, self._netlist, self._diagram, self.fs)
-        if self._learning.filters:
+        if self._learning.adapts:
             result.weights, result.snapshots = self._learning.weights(), self._learning.snapshots()
         return result
 
@@ -166,7 +165,7 @@ class Simulator:
                 ) from stage.failure
             if stage.failure is not None:
                 raise stage.failure
-        if self._learning.filters:
+        if self._learning.adapts:
             self._learning.check(time)
             if self._every and time % self._every == 0:
                 self._learning.take_snapshot(time)
@@ -258,7 +257,12 @@ def _plan(netlist: Netlist, engine: str, fed: list[str], kept: list[str]) -> Pla
     key = (engine, *kept)
     if key not in plans:
         ops = _OPERATIONS[netlist]
-        plans[key] = ENGINES[engine](
-            ops, fed, kept, Context(only_in_branches(ops), constants(netlist), netlist.past)
-        )
+        context = Context(only_in_branches(ops), constants(netlist), netlist.past)
+        plan = (vectorised_plan if engine == "auto" else literal_plan)(ops, fed, kept, context)
+        if engine == "native":
+            # The C generator is loaded only for those who use it.
+            from flowsim.engine.compiled_part import native_plan
+
+            plan = native_plan(netlist, plan)
+        plans[key] = plan
     return plans[key]

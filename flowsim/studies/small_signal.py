@@ -9,11 +9,11 @@ import numpy as np
 
 from flowsim.algebra.polynomial import Floats
 from flowsim.analysis.equilibrium import Equilibrium, smoothed
-from flowsim.engine.simulator import ENGINES, resting_at
+from flowsim.engine.simulator import resting_at
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Driven
 from flowsim.signals.sources import Constant
-from flowsim.studies.trials import Check, Trials, convolved, run_in_chunks
+from flowsim.studies.trials import VERIFIED_ENGINES, Check, Trials, convolved, run_in_chunks
 
 _TOLERANCE = 1e-4
 _SIZES = 10.0 ** -np.arange(2, 14)
@@ -40,7 +40,7 @@ def small_signal_checks(drawn: Netlist, point: Equilibrium, trials: Trials) -> l
         return np.concatenate([chunk[trials.output] for chunk in chunks])
 
     checks = []
-    for engine in sorted(ENGINES, reverse=True):
+    for engine in VERIFIED_ENGINES:
         still, best, tolerance = response(engine, 0), math.inf, _TOLERANCE * peak
         for size in _SIZES * (abs(level) or 1):
             with np.errstate(all="ignore"):

@@ -17,11 +17,13 @@ from flowsim.algebra.roots import roots_of
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.modes import Modes
 from flowsim.engine.result import Result
-from flowsim.engine.simulator import ENGINES, Simulator
+from flowsim.engine.simulator import Simulator
 from flowsim.errors import FlowsimWarning, LimitError
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Driven, Filtered, Primitive, Weighted
 
+VERIFIED_ENGINES = ("literal", "auto")
+"""Those that need no compiler."""
 _TOLERANCE = 1e-9
 """Of the expected output's peak."""
 _LOOSEST = 1e-6
@@ -166,7 +168,7 @@ class Trials:
         peak = float(abs(expected).max())
         tolerance, checks = _TOLERANCE * peak, []
         rounding: tuple[float, float] | None = None
-        for engine in sorted(ENGINES, reverse=True):
+        for engine in VERIFIED_ENGINES:
             simulated = np.empty(0)
             for result in run_in_chunks(
                 self.netlist, engine, {self.input: stimulus}, count, [self.output]
