@@ -1,0 +1,38 @@
+"""`flowsim draw`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from flowsim.cli.inputs import check_outputs
+from flowsim.cli.shared import model_command
+from flowsim.model.diagram import Diagram
+from flowsim.views.drawing.draw import draw as drawing_of
+
+
+@model_command
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    required=True,
+    help="Write the drawing: .svg, .png, .pdf or .dot. - prints it as SVG.",
+)
+@click.option(
+    "--expand",
+    multiple=True,
+    metavar="SIGNAL",
+    help="Open the subsystem whose first output this is, or 'all'. May be repeated.",
+)
+def draw(diagram: Diagram, model: Path, output: str, expand: tuple[str, ...]) -> None:
+    """Draw the block diagram."""
+    check_outputs([output], model, diagram)
+    names = [name.strip() for given in expand for name in given.split(",")]
+    everything = "all" in names and "all" not in diagram.signals
+    drawing = drawing_of(diagram, None if output == "-" else output, expand=everything or names)
+    if output == "-":
+        click.echo(drawing.svg.encode(), nl=False)
+    else:
+        click.echo(f"Wrote {output}")

@@ -1,0 +1,1 @@
+"""Block diagrams: symbols, arranged in lanes, drawn as shapes, and painted."""
