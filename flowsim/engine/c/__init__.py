@@ -1,0 +1,1 @@
+"""From a netlist to C, for export and for the `native` engine."""

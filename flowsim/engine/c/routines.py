@@ -1,0 +1,102 @@
+"""The C for each function without memory, and the routines that filters and tables share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from flowsim.engine.c.spelling import Real
+
+_OPERATORS = {
+    "multiply": "{0} * {1}",
+    "divide": "{0} / {1}",
+    "min": "{1} < {0} ? {1} : {0}",
+    "max": "{1} > {0} ? {1} : {0}",
+    "less": "{0} < {1} ? {one} : {zero}",
+    "at_most": "{0} <= {1} ? {one} : {zero}",
+    "equal": "{0} == {1} ? {one} : {zero}",
+    "where": "{0} != {zero} ? {1} : {2}",
+    "sign": "{0} > {zero} ? {one} : {0} < {zero} ? -{one} : {0}",
+    "wrap": "{0} - {2} * {floor}(({0} - {1}) / {2})",
+}
+_LIBRARY = {
+    "power": "pow",
+    "abs": "fabs",
+    "nearest": "round",
+    "even": "nearbyint",
+    "zero": "trunc",
+    "ln": "log",
+}
+
+
+def applied(function: str, operands: Sequence[str], real: Real) -> str:
+    if function not in _OPERATORS:
+        return real.call(_LIBRARY.get(function, function), *operands)
+    floor = real.call("floor").removesuffix("()")
+    return _OPERATORS[function].format(
+        *operands, one=real.number(1), zero=real.number(0), floor=floor
+    )
+
+
+ROUTINES = {
+    "ring_push": """\
+/* The ring is stored twice over, so that ring + at always has `size` samples, oldest first. */
+static size_t ring_push(REAL *ring, size_t size, size_t at, REAL sample)
+{
+    ring[at] = ring[at + size] = sample;
+    return at + 1 == size ? 0 : at + 1;
+}""",
+    "dot_product": """\
+/* Eight partial sums, which need not wait for each other. */
+static REAL dot_product(const REAL *a, const REAL *b, size_t size)
+{
+    REAL part[8] = {0}, total = 0;
+    const size_t whole = size - size % 8;
+    for (size_t k = 0; k < whole; k += 8)
+        for (size_t j = 0; j < 8; j++)
+            part[j] += a[k + j] * b[k + j];
+    for (size_t k = whole; k < size; k++)
+        total += a[k] * b[k];
+    return total + ((part[0] + part[4]) + (part[1] + part[5]))
+        + ((part[2] + part[6]) + (part[3] + part[7]));
+}""",
+    "interpolate": """\
+/* Straight lines between the points, and level beyond the ends. */
+static REAL interpolate(REAL x, const REAL *xs, const REAL *ys, size_t size)
+{
+    size_t low = 0, high = size - 1;
+    if (!(xs[low] < x && x < xs[high]))
+        return x <= xs[low] ? ys[low] : x >= xs[high] ? ys[high] : x;
+    while (high - low > 1) {
+        const size_t middle = (low + high) / 2;
+        if (xs[middle] <= x)
+            low = middle;
+        else
+            high = middle;
+    }
+    return (ys[high] - ys[low]) / (xs[high] - xs[low]) * (x - xs[low]) + ys[low];
+}""",
+    "gradient_step": """\
+/* w = kept w + gain x */
+static void gradient_step(REAL *w, const REAL *x, size_t size, REAL kept, REAL gain)
+{
+    for (size_t k = 0; k < size; k++)
+        w[k] = kept * w[k] + gain * x[k];
+}""",
+    "least_squares_step": """\
+/* One step of RLS. `p` has `size` rows of P, and a spare row. */
+static void least_squares_step(REAL *w, REAL *p, const REAL *x, size_t size, REAL kept,
+    REAL forgetting, REAL error)
+{
+    REAL *gain = p + size * size;
+    const REAL forget = 1 / forgetting;
+    for (size_t i = 0; i < size; i++)
+        gain[i] = dot_product(p + i * size, x, size);
+    const REAL scale = 1 / (forgetting + dot_product(gain, x, size));
+    for (size_t i = 0; i < size; i++) {
+        w[i] = kept * w[i] + gain[i] * scale * error;
+        /* The two gains are multiplied first, which keeps P exactly symmetric, and so stable. */
+        for (size_t j = 0; j < size; j++)
+            p[i * size + j] = (p[i * size + j] - gain[i] * gain[j] * scale) * forget;
+    }
+}""",
+}
