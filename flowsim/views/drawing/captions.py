@@ -32,7 +32,7 @@ def shortened(text: str, most: int = _LONGEST) -> str:
 def typeset(text: str, most: int = _LONGEST) -> str:
     """Text of the model language, with raised powers and proper signs outside its quotes."""
     formula, *quoted = re.split("([\"'])", text, maxsplit=1)
-    formula = re.sub(r"\d+\.\d{6,}(e-?\d+)?", lambda m: f"{float(m[0]):.4g}", formula)
+    formula = re.sub(r"\d+\.\d{6,}(e-?\d+)?", lambda m: _rounded(float(m[0])), formula)
     formula = re.sub(r"\^(-?\d+)(?![\w.])", lambda m: m[1].translate(_RAISED), formula)
     return shortened(formula.replace("*", "·").replace("-", "−") + "".join(quoted), most)
 
@@ -56,12 +56,18 @@ def call_caption(block: Block) -> tuple[str, str]:
         return f"a {block.relation} b", ""
     given = [(f, getattr(block, f.name)) for f in fields(block) if isinstance(block, Called)]
     settings = [
-        f"{f.name}={text}"
+        text if text == f.name else f"{f.name}={text}"
         for f, value in given
-        if isinstance(value, Expression) and (text := spell(value)) != str(f.default)
+        if isinstance(value, Expression) and (text := spell(value)).strip('"') != str(f.default)
         if not value.is_system
     ]
     return block.kind, typeset(", ".join(settings))
+
+
+def _rounded(value: float) -> str:
+    """To four digits, or to as many as tell it from 1: a slow pole is not an integrator."""
+    texts = (f"{value:.{digits}g}" for digits in range(4, 18))
+    return next((text for text in texts if text != "1"), "1")
 
 
 def _fraction(ratio: Ratio) -> tuple[str, str] | None:
@@ -71,19 +77,18 @@ def _fraction(ratio: Ratio) -> tuple[str, str] | None:
         above, below = _polynomial(ratio.b, ratio.delay), _polynomial(ratio.a, 0)
     except OverflowError:
         return None
-    if max(len(above), len(below)) > _LONGEST + 6:
+    if max(len(above), len(below)) > _LONGEST + 12:
         return None
     return above, "" if below == "1" else below
 
 
 def _polynomial(p: Polynomial, delay: int) -> str:
-    """In rising powers of 1/z. Only an exact 1 is left out, or shown as 1."""
+    """In rising powers of 1/z."""
     text = ""
     for k, c in poly.terms(p):
         power = f"z^{-k - delay}" if k + delay else ""
-        size = f"{float(abs(c)):.4g}"
-        if size == "1" and abs(c) != 1:
-            size = f"{float(abs(c)):#.6g}"
-        term = power if abs(c) == 1 and power else size + " " * ("e" in size) + power
+        size = _rounded(float(abs(c)))
+        size = re.sub(r"e\+?(-?)0*(\d+)", r"*10^\1\2 ", size)
+        term = power if abs(c) == 1 and power else size + power
         text += f" {'-' if c < 0 else '+'} {term.strip()}"
     return typeset(re.sub(r"^ \+ ", "", re.sub(r"^ - ", "-", text)) or "0", 2 * _LONGEST)

@@ -57,7 +57,7 @@ class Glyph:
                 lines = sum(map(bool, (symbol.title, symbol.text, symbol.below)))
                 return max(text + 18, 36, (self.slots + 1) * self.pitch), 13 + _LINE * lines
             case "gain":
-                return (36, 32) if self._gain_fits else (28, 26)
+                return (42, 36) if self._gain_fits else (28, 26)
             case "circle":
                 return 2 * _RADIUS + (self.slots - 1) * self.pitch, 2 * _RADIUS
             case "source" | "output":
@@ -71,7 +71,7 @@ class Glyph:
         if self.symbol.kind == "gain" and not self._gain_fits:
             half = max(half, text_width(self.symbol.text) / 2)
         arrow = 0 if self.symbol.kind in ("wire", "branch", "source") else 8
-        before = half + max(arrow, text_width(self.port, SMALL) + 4)
+        before = half + max(arrow, text_width(self.port, SMALL) + 6)
         after = half + (text_width(self.symbol.signal) + 8 if self.symbol.signal else 0)
         after = max(after, half + 6) if self.symbol.kind == "circle" else after
         return (before, after) if self.heading > 0 else (after, before)
@@ -106,7 +106,7 @@ class Glyph:
                 back = self.in_line(-1)[0]
                 corners = (back, self.y - height / 2), (back, self.y + height / 2), self.in_line(1)
                 scene.outlines.append(Outline(corners, style))
-                inside = back + 12 * self.heading, self.y
+                inside = back + 13 * self.heading, self.y
                 x, y = inside if self._gain_fits else (self.x, self.y - 22)
                 scene.labels.append(Label(x, y, symbol.text))
             case "circle":
@@ -135,7 +135,7 @@ class Glyph:
                 scene.wires.append([(centres[i - 1] + self.heading * _RADIUS, self.y), tip])
                 scene.outlines.append(arrowhead(tip, self.heading, 0))
                 if not self.symbol.text:
-                    scene.labels.append(Label(tip[0] - 7 * self.heading, self.y - 10, "+", SMALL))
+                    scene.labels.append(Label(tip[0] - 9 * self.heading, self.y - 10, "+", SMALL))
 
     def _wire_labels(self, scene: Scene) -> None:
         if signal := self.symbol.signal:
@@ -143,7 +143,7 @@ class Glyph:
             x = self.x + self.heading * (self.reach[self.heading > 0] - wide / 2 - 1)
             scene.labels.append(Label(x, self.y - 10, signal, colour=SIGNAL_INK))
         if self.port:
-            x = self.in_line(-1)[0] - self.heading * (text_width(self.port, SMALL) / 2 + 3)
+            x = self.in_line(-1)[0] - self.heading * (text_width(self.port, SMALL) / 2 + 5)
             scene.labels.append(Label(x, self.y - 10, self.port, SMALL))
         for side, ports in self.sides.items():
             for slot, port in enumerate(ports):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import inf
 
 import networkx as nx
 
@@ -15,7 +16,7 @@ _MOST_FOR_GRAPHVIZ = 150
 
 @dataclass(eq=False)
 class Lane:
-    """Wires end to end on one row, through `members`. Its ends may lie in earlier lanes.
+    """Wires end to end on one row, through `members`. Its ends may lie in `joined` lanes.
 
     `heading` is 1 for left to right and -1 for a return. Rows count downwards from the forward
     path.
@@ -24,7 +25,7 @@ class Lane:
     wires: list[Wire]
     members: list[str]
     heading: int = 1
-    depth: int = 0
+    joined: list[Lane] = field(default_factory=list)
     row: int = 0
 
     @property
@@ -100,9 +101,9 @@ class Arrangement:
             lane.heading = -1
         elif len(joined) == 2 and nx.has_path(self._left_of, stops[0], stops[-1]):
             lane.heading = 1
-        elif joined and self.schematic.symbols[stops[-1]].kind != "output":
+        elif len(joined) == 2:
             lane.heading = joined[-1].heading
-        lane.depth = 1 + max((other.depth for other in joined), default=-1)
+        lane.joined = joined
         ordered = stops[:-1] if stops[0] == stops[-1] else stops
         nx.add_path(self._left_of, ordered[:: lane.heading], weight=1 if self.lanes else 8)
         self.lanes.append(lane)
@@ -116,19 +117,28 @@ class Arrangement:
         return min(ranks), max(ranks)
 
     def _choose_rows(self) -> None:
-        """Short lanes go first, so that loops nest. Returns go under, and other lanes over."""
+        """Short lanes go first, so that loops nest.
+
+        Returns go under the forward path, and so do lanes that have returns of their own.
+        """
         taken: dict[int, list[tuple[int, int]]] = defaultdict(list)
         spans = {lane: self._span(lane) for lane in self.lanes}
-        for lane in sorted(self.lanes, key=lambda a: (a.depth, spans[a][1] - spans[a][0])):
+        looped = {other for lane in self.lanes if lane.heading < 0 for other in lane.joined}
+        needs = nx.DiGraph()
+        needs.add_nodes_from(self.lanes)
+        needs.add_edges_from((other, lane) for lane in self.lanes for other in lane.joined)
+        for lane in nx.lexicographical_topological_sort(
+            needs, key=lambda a: spans[a][1] - spans[a][0] if a.joined else inf
+        ):
             low, high = spans[lane]
-            others = [self.lane_of[name] for name in (lane.stops[0], lane.stops[-1])]
-            rows = [other.row for other in others if other is not lane]
+            rows = [other.row for other in lane.joined]
             if not rows:
                 row, step = max(taken, default=-1) + 1, 1
             else:
                 row = rows[-1]
                 leaves = self.schematic.symbols[lane.stops[-1]].kind == "output"
-                step = 1 if row > 0 or (row == 0 and (lane.heading < 0 or leaves)) else -1
+                under = lane.heading < 0 or leaves or lane in looped
+                step = 1 if row > 0 or (row == 0 and under) else -1
             while any(a <= high and low <= b for a, b in taken[row]):
                 row += step
             lane.row = row

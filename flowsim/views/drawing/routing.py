@@ -107,7 +107,7 @@ def _spread(
         glyph, lane = glyphs[name], arrangement.lane_of[name]
         left, right = glyph.reach
         room = min(edge[row] for row in covered[name]) - _GAP - right - glyph.x
-        if lane.heading > 0 and glyphs[lane.stops[0]].symbol.kind == "source" and lane.depth:
+        if glyphs[lane.stops[0]].symbol.kind == "source" and lane.joined:
             glyph.x += room
         elif len(covered[name]) == 1 and glyphs[lane.stops[-1]].symbol.kind != "output":
             fed = glyphs[lane.stops[0]].symbol.kind == "source"

@@ -74,9 +74,8 @@ def schematic_of(diagram: Diagram, expand: bool | Collection[str], marked: set[s
     for name in diagram.outputs:
         symbols[f"{name}:out"] = Symbol("output", shortened(name))
         wires.append(Wire(boxes[name], f"{name}:out"))
+        symbols[boxes[name]] = replace(symbols[boxes[name]], signal="")
     first, last = next(iter(diagram.inputs), ""), next(iter(diagram.outputs), "")
-    if last in symbols:
-        symbols[last] = replace(symbols[last], signal="")
     return Schematic(symbols, _branched(symbols, wires), (first, f"{last}:out"))
 
 
