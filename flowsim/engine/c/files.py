@@ -70,7 +70,8 @@ class Files:
             block += [f"if ({changed})", "    follow_params(state);"]
         else:
             start += code.derived
-        block += ["(void)state;"] * (not code.members and not self._params)
+        if not any("state->" in line for line in (*block, *code.before, *code.sample)):
+            block.append("(void)state;")
         block += [*code.before, "for (size_t n = 0; n < count; n++) {"]
         block += [*(f"    {line}" for line in code.sample), "}", *code.after]
         arguments = ", ".join(["state", *(f"&{x}" for x in code.inputs), *code.outputs, "1"])
@@ -121,7 +122,7 @@ class Files:
                 ],
             ),
             _braced(
-                f"void run(void *state, {real} *const *in, {real} *const *out, ptrdiff_t count)\n{{",
+                f"void run(void *state, {real} *const *in, {real} *const *out, ptrdiff_t count) {{",
                 [f"{name}_process({', '.join(['state', *arrays, '(size_t)count'])});"],
             ),
         )

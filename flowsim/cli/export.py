@@ -1,0 +1,120 @@
+"""`flowsim export`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.text import Text
+
+from flowsim.analysis.analyze import transfer
+from flowsim.cli.inputs import check_outputs
+from flowsim.cli.shared import json_option, model_command, report
+from flowsim.engine.c.export import TYPES, ExportedC, export_c
+from flowsim.errors import FlowsimError
+from flowsim.model.diagram import Diagram
+from flowsim.signals.whole_file import whole_file
+
+
+@model_command
+@click.option(
+    "--to",
+    "form",
+    type=click.Choice(["c", "sos"]),
+    default="c",
+    help="C99 (the default), or the second-order sections of H(z).",
+)
+@click.option("-o", "target", metavar="FOLDER|FILE", help="The folder for C; a file for sections.")
+@click.option("--type", "type", type=click.Choice(TYPES), help="The C type. Default: double.")
+@click.option("--name", metavar="NAME", help="The name of the C files and functions.")
+@click.option("--subsystem", metavar="NAME", help="Export this subsystem alone.")
+@click.option("--input", "inputs", multiple=True, metavar="SIGNAL", help="Start at this signal.")
+@click.option("--output", "outputs", multiple=True, metavar="SIGNAL", help="End at this signal.")
+@click.option(
+    "--tunable",
+    metavar="NAMES",
+    help="The parameters that may change at run time, with commas between. Default: all that can.",
+)
+@click.option("--cmsis", is_flag=True, help="Give sections in CMSIS-DSP's order and signs.")
+@json_option
+def export(
+    diagram: Diagram,
+    model: Path,
+    form: str,
+    target: str | None,
+    inputs: tuple[str, ...],
+    outputs: tuple[str, ...],
+    cmsis: bool,
+    as_json: bool,
+    **for_c: Any,
+) -> None:
+    """Write MODEL as C, or as second-order sections."""
+    given = {option: value for option, value in for_c.items() if value is not None}
+    if form == "sos":
+        for option in given:
+            raise FlowsimError(f"--{option} is for --to c.")
+        check_outputs([target], model, diagram)
+        _sections(diagram, inputs, outputs, cmsis, target, as_json)
+        return
+    if cmsis:
+        raise FlowsimError("--cmsis is for --to sos.")
+    if not target or target == "-":
+        raise FlowsimError("--to c writes two files, and needs a folder.", "Give it with -o.")
+    if "tunable" in given:
+        given["tunable"] = given["tunable"].replace(",", " ").split()
+    given.setdefault("name", given.get("subsystem", model.stem))
+    code = export_c(diagram, inputs=inputs, outputs=outputs, **given)
+    paths = [str(path) for path in code.paths(target)]
+    check_outputs(paths, model, diagram)
+    code.write(target)
+    narrow = given.get("type") == "float"
+    report(as_json, lambda: _data(code, paths), lambda: _summary(code, paths, narrow))
+
+
+def _data(code: ExportedC, paths: list[str]) -> dict[str, Any]:
+    names = ("name", "inputs", "outputs", "parameters", "fixed")
+    error = code.error and {
+        "samples": code.error.samples,
+        "stimulus": code.error.stimulus,
+        "outputs": {
+            name: {"largest": found.largest, "relative": found.relative}
+            for name, found in code.error.outputs.items()
+        },
+    }
+    return {"files": paths, **{name: getattr(code, name) for name in names}, "error": error}
+
+
+def _summary(code: ExportedC, paths: list[str], narrow: bool) -> Text:
+    lines = [f"Wrote {' and '.join(paths)}."]
+    groups = {"Inputs": code.inputs, "Outputs": code.outputs, "Tunable": code.parameters}
+    lines += [f"{title}: {', '.join(names)}" for title, names in groups.items() if names]
+    lines += [f"Fixed: {name}, since {why}" for name, why in code.fixed.items()]
+    if narrow:
+        lines.append(str(code.error or "No C compiler for this machine measured float's error."))
+    return Text("\n".join(lines))
+
+
+def _sections(
+    diagram: Diagram,
+    inputs: tuple[str, ...],
+    outputs: tuple[str, ...],
+    cmsis: bool,
+    target: str | None,
+    as_json: bool,
+) -> None:
+    if len(inputs) > 1 or len(outputs) > 1:
+        raise FlowsimError("sections have one input and one output.", "Give one of each at most.")
+    rows = transfer(diagram, next(iter(inputs), None), next(iter(outputs), None)).to_sos()
+    columns = ["b0", "b1", "b2", "a0", "a1", "a2"]
+    if cmsis:
+        # CMSIS-DSP adds its feedback terms, where SciPy and MATLAB subtract them.
+        rows = rows[:, [0, 1, 2, 4, 5]] * [1, 1, 1, -1, -1]
+        columns.remove("a0")
+    sections = (rows + 0.0).tolist()
+    text = "\n".join([",".join(columns), *(",".join(map(repr, row)) for row in sections)])
+    if target is not None and target != "-":
+        with whole_file(target) as draft:
+            draft.write_text(text + "\n", encoding="utf-8")
+        text = f"Wrote {len(sections)} section(s) to {target}."
+    report(as_json, lambda: {"columns": columns, "sections": sections}, lambda: Text(text))

@@ -1,0 +1,53 @@
+"""The part of a diagram that is to become C."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from flowsim.engine.lowering import constants
+from flowsim.errors import FlowsimError, unknown
+from flowsim.model.names import block_of, is_anonymous
+from flowsim.model.netlist import Netlist
+from flowsim.model.primitives import Driven
+
+
+def subsystems(netlist: Netlist) -> list[str]:
+    """Each is named as the front of its signals' names: `u` for `u.integral`."""
+    return list(dict.fromkeys(n.rpartition(".")[0] for n in netlist.signals if "." in n))
+
+
+def boundary(netlist: Netlist, subsystem: str) -> tuple[list[str], list[str]]:
+    """Its signals that are made from outer ones, and those that are read outside."""
+    if subsystem not in (known := subsystems(netlist)):
+        fix = "" if known else "To export part of the model, name its inputs and outputs."
+        raise unknown("subsystem", subsystem, known, fix=fix)
+
+    def is_inside(name: str) -> bool:
+        # `u.1` is part of the equation of `u`, round the subsystem.
+        rest = block_of(name).removeprefix(f"{subsystem}.")
+        return name.startswith(f"{subsystem}.") and not rest.partition(".")[0].isdecimal()
+
+    inside = {name: node for name, node in netlist.nodes.items() if is_inside(name)}
+    read = {x for name, node in netlist.nodes.items() if name not in inside for x in node.inputs}
+    return (
+        [name for name, node in inside.items() if not all(x in inside for x in node.inputs)],
+        [name for name in inside if name in read or name in netlist.outputs],
+    )
+
+
+def selected(netlist: Netlist, cuts: Sequence[str], outputs: Sequence[str]) -> Netlist:
+    """What makes `outputs` from `cuts`. Any source on the way, unless constant, is an input too."""
+    if not outputs:
+        raise FlowsimError("the diagram has no output.", "Declare one, or name one to export.")
+    cuts, outputs = (list(dict.fromkeys(map(netlist.signal, names))) for names in (cuts, outputs))
+    found, waiting = set(cuts), list(outputs)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += netlist.nodes[name].inputs
+    fixed = constants(netlist)
+    nodes = {n: Driven(None) if n in cuts else p for n, p in netlist.nodes.items() if n in found}
+    driven = [n for n, node in nodes.items() if isinstance(node, Driven) and n not in fixed]
+    inputs = tuple(dict.fromkeys([*cuts, *sorted(driven, key=is_anonymous)]))
+    return replace(netlist, nodes=nodes, inputs=inputs, outputs=tuple(outputs))
