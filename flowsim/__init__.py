@@ -73,6 +73,10 @@ from flowsim.signals.waveforms import Ramp as ramp
 from flowsim.signals.waveforms import Sine as sine
 from flowsim.signals.waveforms import Square as square
 from flowsim.signals.waveforms import Step as step
+from flowsim.studies.sweeps.parameters import normal, tolerance, uniform
+from flowsim.studies.sweeps.sweep import sweep
+from flowsim.studies.sweeps.table import Sweep
+from flowsim.studies.tune import Tuning, tune
 from flowsim.studies.verify import Verification, verify
 from flowsim.version import __version__
 from flowsim.views.plots.frequency import (
@@ -84,6 +88,7 @@ from flowsim.views.plots.frequency import (
 from flowsim.views.plots.margins import plot_bode, plot_nyquist
 from flowsim.views.plots.plane import plot_pole_zero, plot_root_locus
 from flowsim.views.plots.signals import plot_learning, plot_signals, plot_spectra
+from flowsim.views.plots.sweeps import plot_curve, plot_envelope, plot_heat_map, plot_share
 from flowsim.views.plots.transients import plot_impulse, plot_step, plot_verification
 
 __all__ = [
@@ -123,8 +128,10 @@ __all__ = [
     "StepInfo",
     "Subsystem",
     "Sum",
+    "Sweep",
     "SymbolicTransferFunction",
     "TransferFunction",
+    "Tuning",
     "UnknownNameError",
     "Verification",
     "__version__",
@@ -162,6 +169,7 @@ __all__ = [
     "margins",
     "matched",
     "noise",
+    "normal",
     "notch",
     "optimal_controller",
     "parallel",
@@ -170,8 +178,11 @@ __all__ = [
     "pi",
     "pid",
     "plot_bode",
+    "plot_curve",
+    "plot_envelope",
     "plot_frequency_response",
     "plot_group_delay",
+    "plot_heat_map",
     "plot_impulse",
     "plot_learning",
     "plot_magnitude",
@@ -179,6 +190,7 @@ __all__ = [
     "plot_phase",
     "plot_pole_zero",
     "plot_root_locus",
+    "plot_share",
     "plot_signals",
     "plot_spectra",
     "plot_step",
@@ -203,10 +215,14 @@ __all__ = [
     "steady_state",
     "step",
     "step_info",
+    "sweep",
     "tan",
     "tf",
+    "tolerance",
     "transfer",
+    "tune",
     "tustin",
+    "uniform",
     "verify",
     "write_signal",
     "z",

@@ -3,10 +3,13 @@ from typing import Any
 from numpy.typing import NDArray
 
 SAMPLES_PER_STRIDE: int
+RUNS_PER_PACK: int
 OPERATION_CODES: dict[str, int]
+LANE_CODES: dict[str, int]
 
 def use_portable_loops(portable: bool) -> str: ...
 def first_nonfinite(values: NDArray[Any]) -> int: ...
+def run_lanes(*arrays_and_times: NDArray[Any] | int) -> None: ...
 def spectrum(target: NDArray[Any], samples: NDArray[Any], roots: NDArray[Any]) -> None: ...
 
 class Stage:

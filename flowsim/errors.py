@@ -8,10 +8,12 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from types import FrameType
 
 _QUOTED_WIDTH = 100
+_SILENCED = ContextVar("silenced", default=False)
 
 
 @dataclass(frozen=True)
@@ -75,12 +77,24 @@ class FlowsimWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a FlowsimWarning that points at the user's own line."""
+    if _SILENCED.get():
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FlowsimWarning, stacklevel=level)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop this thread's FlowsimWarnings. `warnings.catch_warnings` would act on every thread."""
+    token = _SILENCED.set(True)
+    try:
+        yield
+    finally:
+        _SILENCED.reset(token)
 
 
 @contextmanager

@@ -17,7 +17,9 @@ cdef extern from "float_mode.h" nogil:
 
 
 cdef extern from "vector_loops.h" nogil:
-    enum: STRIDE
+    enum:
+        STRIDE
+        RUNS
 
     ctypedef struct strided_system:
         Py_ssize_t states, width, inputs, outputs
@@ -54,6 +56,10 @@ cdef extern from "vector_loops.h" nogil:
         void (*convolve_block)(
             const partitioned_filter *, Py_ssize_t, const double *, double *
         ) noexcept nogil
+        void (*lane_sum)(double *, const double *, const int64_t *, Py_ssize_t) noexcept nogil
+        void (*lane_limit)(double *, const double *, const double *, int) noexcept nogil
+        void (*lane_copy)(double *, const double *) noexcept nogil
+        void (*lane_measure)(double *, const double *, double) noexcept nogil
 
     const vector_loops *select_loops(int portable)
 
@@ -118,6 +124,7 @@ include "partitioned.pxi"
 include "adaptive.pxi"
 include "literal.pxi"
 include "strided.pxi"
+include "lanes.pxi"
 
 
 @cython.final

@@ -5,6 +5,7 @@
  * on where a chunk ends. */
 
 #include "fourier_bodies.h"
+#include "lane_bodies.h"
 #include "stride_bodies.h"
 
 static TARGET void NAMED(combine)(double *out, double *const *in, const double *weights,
@@ -131,7 +132,8 @@ static TARGET ptrdiff_t NAMED(first_nonfinite)(const double *values, ptrdiff_t c
 
 static const vector_loops NAMED(loops) = {
     LABEL, NAMED(stride), NAMED(mix), NAMED(correlate), NAMED(dot), NAMED(adapt),
-    NAMED(first_nonfinite), NAMED(transform), NAMED(convolve_block),
+    NAMED(first_nonfinite), NAMED(transform), NAMED(convolve_block), NAMED(lane_sum),
+    NAMED(lane_limit), NAMED(lane_copy), NAMED(lane_measure),
 };
 
 #undef NAMED

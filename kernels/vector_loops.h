@@ -3,11 +3,15 @@
 #ifndef FLOWSIM_VECTOR_LOOPS_H
 #define FLOWSIM_VECTOR_LOOPS_H
 
+#include <math.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 
 #define STRIDE 16
 #define FEW 8
+#define RUNS 32
+#define RESTRICT __restrict
 #define AHEAD 512 /* Samples: memory is fetched this far ahead of the arithmetic. */
 
 /* A linear system over STRIDE samples: x' = advance x + drive u, y = observe x + respond u.
@@ -52,6 +56,10 @@ typedef struct {
     /* Takes the last two blocks of input into row `newest`, and gives the next block of output. */
     void (*convolve_block)(const partitioned_filter *filter, ptrdiff_t newest,
                            const double *samples, double *out);
+    void (*lane_sum)(double *out, const double *memory, const int64_t *terms, ptrdiff_t count);
+    void (*lane_limit)(double *out, const double *a, const double *b, int upper);
+    void (*lane_copy)(double *out, const double *x);
+    void (*lane_measure)(double *totals, const double *x, double n);
 } vector_loops;
 
 #if defined(__GNUC__)

@@ -19,6 +19,7 @@ from flowsim.cli.analyze import analyze
 from flowsim.cli.bars import bar
 from flowsim.cli.shared import at_option, ends_options, json_option, model_command, report, show
 from flowsim.cli.simulate import simulate
+from flowsim.cli.sweep import sweep, tune
 from flowsim.errors import FlowsimError, FlowsimWarning
 from flowsim.language import examples as shipped
 from flowsim.model.diagram import Diagram
@@ -121,5 +122,5 @@ def examples(name: str | None, as_json: bool) -> None:
     report(as_json, lambda: [{"name": n, "summary": s} for n, s in rows], lambda: table(rows))
 
 
-for _command in (analyze, simulate, verify, examples):
+for _command in (analyze, simulate, verify, sweep, tune, examples):
     main.add_command(_command)

@@ -33,7 +33,7 @@ class Feeds:
 
     def streams(self, inputs: Any, time: int) -> tuple[dict[str, Stream], dict[str, np.ndarray]]:
         """The streams for a call that starts at `time`, and the arrays behind them."""
-        given = self._by_name(inputs)
+        given = self.by_name(inputs)
         streams, arrays = {}, {}
         for name, default in self.defaults.items():
             value = given.get(name, default)
@@ -48,7 +48,7 @@ class Feeds:
                 streams[name] = _array_stream(arrays[name], time)
         return streams, arrays
 
-    def _by_name(self, inputs: Any) -> Mapping[str, Any]:
+    def by_name(self, inputs: Any) -> Mapping[str, Any]:
         names = self.netlist.inputs
         if inputs is None:
             return {}

@@ -87,7 +87,7 @@ class Realisation:
 
         The coefficients of such a section are small differences, which are taken before rounding.
         """
-        centre = _centre(a)
+        centre = centre_of(a)
         beta, alpha = (_shifted(p, len(start), centre) for p in (b, a))
         states = [self._fresh() for _ in start]
         self.add_sum(y, [(x, beta[0]), *((first, Fraction(1)) for first in states[:1])])
@@ -118,7 +118,7 @@ def _order(section: Section) -> int:
     return max(section[0].degree(), section[1].degree())
 
 
-def _centre(a: Polynomial) -> Fraction:
+def centre_of(a: Polynomial) -> Fraction:
     size, nearest = min((abs(poly.value_at(a, point)), point) for point in (1, -1))
     return Fraction(nearest if size < _NEAR_ONE else 0)
 
@@ -167,7 +167,7 @@ def _cascade_states(
     shares: dict[tuple[int, int], Polynomial] = {}
     for i, section in enumerate(sections):
         others = _whole(sections[:i])[1] * _whole(sections[i + 1 :])[0]
-        step, order = ONE - poly.polynomial([0, _centre(section[1])]), _order(section)
+        step, order = ONE - poly.polynomial([0, centre_of(section[1])]), _order(section)
         shares |= {(i, k): poly.delayed(others * step ** (order - 1 - k), k) for k in range(order)}
     rows = []
     for n in range(len(shares)):

@@ -112,6 +112,11 @@ class Simulator:
         return self._plan.describe()
 
     @property
+    def diverged(self) -> list[str]:
+        """The adaptive blocks whose weights have run away."""
+        return sorted(map(owner, self._learning.diverged))
+
+    @property
     def fs(self) -> float | None:
         """The model's rate, or else that of the first recording that it has been given."""
         return self._feeds.rate.fs

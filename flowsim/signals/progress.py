@@ -19,7 +19,7 @@ def progress(job: str, total: int) -> AbstractContextManager[Update]:
 
 
 @contextmanager
-def watched(watcher: Watcher) -> Iterator[None]:
+def watched(watcher: Watcher | None) -> Iterator[None]:
     token = _WATCHER.set(watcher)
     try:
         yield

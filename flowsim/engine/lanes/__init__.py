@@ -1,0 +1,1 @@
+"""Many runs of one diagram, side by side in vector lanes."""

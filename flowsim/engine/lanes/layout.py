@@ -1,0 +1,135 @@
+"""Operations as the rows and instructions of the lane kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowsim import _kernels
+from flowsim.engine.operations import Combination, Lag, Operation, Taps, history
+from flowsim.model.primitives import Adapted, Applied
+
+RUNS = _kernels.RUNS_PER_PACK
+_CODES = _kernels.OPERATION_CODES | _kernels.LANE_CODES
+_MOST_TAPS = 200
+_MOST_DELAY = 20_000
+
+
+@dataclass(frozen=True)
+class Probes:
+    """The signals that are summed up, that are timed as step responses, and that are kept whole.
+
+    A timed one comes with its final value, or None for its last sample.
+    """
+
+    measured: tuple[str, ...]
+    timed: tuple[tuple[str, float | None], ...]
+    traced: tuple[str, ...]
+
+    @property
+    def signals(self) -> list[str]:
+        return list(dict.fromkeys([*self.measured, *self.traced]))
+
+
+def fits_lanes(ops: Mapping[str, Operation]) -> bool:
+    """Long filters and adaptive ones fill the vectors in one run, and long delays the caches."""
+    each = ops.values()
+    return (
+        not any(isinstance(op, Adapted) for op in each)
+        and not any(isinstance(op, Applied) and op.function.name == "python" for op in each)
+        and sum(len(op.taps) for op in each if isinstance(op, Taps)) <= _MOST_TAPS
+        and sum(op.samples for op in each if isinstance(op, Lag)) <= _MOST_DELAY
+    )
+
+
+class Layout:
+    """Runs can share the kernel if their `key` is the same. They differ in the rows' `start`."""
+
+    def __init__(
+        self,
+        ops: Mapping[str, Operation],
+        levels: Mapping[str, float],
+        feeds: tuple[Sequence[str], Sequence[str]],
+        probes: Probes,
+    ) -> None:
+        """`levels` hold still. Of the `feeds`, the first are shared by the runs."""
+        self.feeds = len(feeds[0]), len(feeds[1])
+        self._start: list[float] = []
+        self._code: list[int] = []
+        self._tables: list[float] = [0.0]
+        self.rings: list[tuple[int, int]] = []
+        """The first row and the length of each delay."""
+        self.rows = {name: self._room([value]) for name, value in levels.items()}
+        self.rows |= {name: self._room([0.0]) for name in (*feeds[0], *feeds[1], *ops)}
+        for code, names in zip(("shared", "own"), feeds, strict=True):
+            for i, name in enumerate(names):
+                self._emit(code, self.rows[name], [i])
+        self._keeps: list[tuple[int, list[int]]] = []
+        for name, op in ops.items():
+            self._compile(self.rows[name], op)
+        for source, ring in self._keeps:
+            self._emit("keep", source, ring)
+        self.totals = {}
+        for name in probes.measured:
+            self.totals[name] = self._room([0, 0, 0, 0, -np.inf, np.inf])
+            self._emit("measure", self.totals[name], self._places([name]))
+        self.code = np.array(self._code, dtype=np.int64)
+        self.traced_code = self._with(
+            ("trace", self.rows[n], [i]) for i, n in enumerate(probes.traced)
+        )
+        self.timers = {step: self._room([1, np.inf, np.inf, 0]) for step in probes.timed}
+        self.timed_code = self._with(
+            ("time_step", row, self._places([name])) for (name, _), row in self.timers.items()
+        )
+        self.start, self.tables = np.array(self._start), np.array(self._tables)
+        self.key = self.timed_code.tobytes(), self.tables.tobytes(), tuple(self.rows)
+
+    def _with(self, instructions: Iterable[tuple[str, int, list[int]]]) -> np.ndarray:
+        self._code = self.code.tolist()
+        for instruction in instructions:
+            self._emit(*instruction)
+        return np.array(self._code, dtype=np.int64)
+
+    def _room(self, values: Sequence[float]) -> int:
+        self._start += values
+        return len(self._start) - len(values)
+
+    def _places(self, names: Iterable[str]) -> list[int]:
+        return [self.rows[name] * RUNS for name in names]
+
+    def _emit(self, code: str, row: int, operands: Sequence[int]) -> None:
+        self._code += [_CODES[code], row * RUNS, len(operands), *operands]
+
+    def _sum(self, row: int, sources: Sequence[int], weights: Sequence[float]) -> None:
+        pairs = [(self._room([w]), x) for x, w in zip(sources, weights, strict=True)]
+        if pairs:
+            self._emit("sum", row, [RUNS * each for pair in pairs for each in pair])
+
+    def _delay(self, row: int, source: int, past: Sequence[float]) -> None:
+        self.rings.append((first := self._room(past), len(past)))
+        self._emit("recall", row, ring := [first * RUNS, len(past)])
+        self._keeps.append((source, ring))
+
+    def _compile(self, row: int, op: Operation) -> None:
+        sources = [self.rows[name] for name in op.inputs]
+        if isinstance(op, Combination):
+            self._sum(row, sources, op.weights)
+        elif isinstance(op, Lag):
+            self._delay(row, sources[0], history(op.past, op.samples).tolist())
+        elif isinstance(op, Taps):
+            for value in history(op.past, len(op.taps))[::-1].tolist():
+                sources.append(self._room([0.0]))
+                self._delay(sources[-1], sources[-2], [value])
+            self._sum(row, sources[1:], op.taps[::-1].tolist())
+        else:
+            assert isinstance(op, Applied)
+            places, name = self._places(op.inputs), op.function.name
+            if (table := op.function.table) is not None:
+                self._emit(name, row, [*places, len(self._tables), len(table[0])])
+                self._tables += [*table[0], *table[1]]
+            elif name == "multiply":
+                self._emit("sum", row, places)
+            else:
+                self._emit(name, row, [*places, 0, 0][:3])

@@ -1,0 +1,1 @@
+"""Sweeps: the runs, their metrics, and sharing them out."""

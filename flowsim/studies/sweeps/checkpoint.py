@@ -1,0 +1,97 @@
+"""A folder of finished batches, from which an interrupted sweep carries on."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from flowsim.errors import FlowsimError
+from flowsim.language.writer import to_text
+from flowsim.signals.whole_file import whole_file
+from flowsim.studies.sweeps.job import Job
+from flowsim.studies.sweeps.parameters import Runs
+from flowsim.studies.sweeps.rows import Rows
+from flowsim.version import __version__
+
+_MANIFEST = "sweep.json"
+
+
+class Checkpoint:
+    """`batch` is the one that the sweep began with."""
+
+    def __init__(
+        self, folder: str | os.PathLike[str], job: Job, runs: Runs, batch: int, resume: bool
+    ) -> None:
+        self.folder, self.batch, self._job = Path(folder), batch, job
+        manifest, mark = self.folder / _MANIFEST, _fingerprint(job, runs)
+        if not manifest.exists():
+            try:
+                self.folder.mkdir(exist_ok=True)
+            except OSError as error:
+                raise FlowsimError(f"cannot make {folder}: {error.strerror}.") from None
+            if any(not path.name.startswith(".") for path in self.folder.iterdir()):
+                raise FlowsimError(
+                    f"{folder} holds other files.", "Give a checkpoint its own folder."
+                )
+            with whole_file(manifest) as draft:
+                draft.write_text(json.dumps({"fingerprint": mark, "batch": batch}))
+            return
+        try:
+            saved = json.loads(manifest.read_text())
+            same, self.batch = saved["fingerprint"] == mark, max(int(saved["batch"]), 1)
+        except (OSError, ValueError, TypeError, KeyError):
+            raise FlowsimError(f"the checkpoint {folder} is damaged.", "Delete it.") from None
+        if not same:
+            raise FlowsimError(
+                f"the checkpoint {folder} is of a different model or sweep.",
+                "Repeat the sweep that made it, or delete it.",
+            )
+        if not resume:
+            raise FlowsimError(
+                f"{folder} holds the checkpoint of this sweep.",
+                "Add `--resume` (`resume=True`) to carry on, or delete it.",
+            )
+
+    def _path(self, start: int) -> Path:
+        return self.folder / f"batch-{start}.npz"
+
+    def finished(self, total: int) -> Iterator[tuple[int, Rows]]:
+        """A batch that cannot be read is run again."""
+        names, traced = [metric.name for metric in self._job.metrics], self._job.probes.traced
+        for start in range(0, total, self.batch):
+            with (
+                suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
+                np.load(self._path(start)) as saved,
+            ):
+                figures = dict(zip(names, saved["figures"], strict=True))
+                traces = dict(zip(traced, saved["traces"], strict=True))
+                yield start, Rows(figures, traces, saved["reasons"].astype(object)[saved["which"]])
+
+    def save(self, start: int, rows: Rows) -> None:
+        reasons, which = np.unique(rows.status, return_inverse=True)
+        figures, traces = (np.array(list(part.values())) for part in (rows.figures, rows.traces))
+        with whole_file(self._path(start)) as draft, draft.open("wb") as file:
+            np.savez(file, figures=figures, traces=traces, reasons=reasons.astype(str), which=which)
+
+
+def remove_checkpoint(folder: str | os.PathLike[str]) -> None:
+    """Only its own files."""
+    with suppress(OSError):
+        for path in (*Path(folder).glob("batch-*.npz"), Path(folder, _MANIFEST)):
+            path.unlink()
+        os.rmdir(folder)
+
+
+def _fingerprint(job: Job, runs: Runs) -> str:
+    described = (__version__, to_text(job.diagram), job.letters, job.count, job.metrics, job.probes)
+    digest = hashlib.sha256(repr(described).encode())
+    for column in runs.columns.values():
+        digest.update(column.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,282 @@
+"""What a worker is sent, and how it runs a batch. A run's row depends on its own values alone."""
+
+from __future__ import annotations
+
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from flowsim.algebra.expression import held
+from flowsim.algebra.formulas import Values
+from flowsim.algebra.polynomial import Floats
+from flowsim.analysis.margins import find_margins
+from flowsim.analysis.modes import Modes
+from flowsim.engine.lanes.layout import Layout, Probes, fits_lanes
+from flowsim.engine.lanes.running import Feed, Lanes, Outcome, measured
+from flowsim.engine.lanes.scheduling import Schedule, wire
+from flowsim.engine.lowering import constants, operations
+from flowsim.engine.result import Result
+from flowsim.engine.simulator import Simulator
+from flowsim.errors import FlowsimError, silenced
+from flowsim.model.diagram import Diagram
+from flowsim.model.netlist import Netlist
+from flowsim.model.primitives import Driven
+from flowsim.signals.sources import Source, Stream
+from flowsim.studies.sweeps.metrics import LARGEST_MODE, MARGINS, Metric
+from flowsim.studies.sweeps.rows import Rows, largest_modes
+
+_ALGEBRA = threading.RLock()
+"""flint keeps its working precision in a global, so one thread at a time may use it."""
+_MOST_STATES = 40
+_LANE_VALUES = 1 << 22
+
+
+@dataclass
+class Job:
+    diagram: Diagram
+    letters: tuple[str, ...]
+    count: int
+    metrics: Sequence[Metric]
+    probes: Probes
+    stopped: bool = field(default=False, compare=False)
+    """Set to end the batches that threads of this process are running."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule(self.diagram, self.letters)
+
+    @cached_property
+    def sources(self) -> dict[str, tuple[Source, list[str]]]:
+        """Each signal that is streamed, with the parameters that it follows."""
+        netlist, schedule = self.diagram.netlist(), self.schedule
+        levels = constants(netlist)
+        return {
+            name: (node.source, sorted(schedule.followed(held(node.source)) | schedule.timing))
+            for name, node in netlist.nodes.items()
+            if isinstance(node, Driven) and node.source is not None and name not in levels
+        }
+
+    @cached_property
+    def template(self) -> Layout | None:
+        return self.layout(self.schedule.template)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether most runs need no exact algebra."""
+        margins = any(metric.kind in MARGINS for metric in self.metrics)
+        return not self.schedule.exact and self.template is not None and not margins
+
+    def layout(self, netlist: Netlist) -> Layout | None:
+        if not fits_lanes(ops := operations(netlist)):
+            return None
+        wires = [n for n, p in netlist.nodes.items() if isinstance(p, Driven) and p.source is None]
+        shared = [name for name, (_, letters) in self.sources.items() if not letters]
+        own = [name for name in self.sources if name not in shared]
+        levels = constants(netlist) | dict.fromkeys(wires, 0.0)
+        return Layout(ops, levels, (shared, own), self.probes)
+
+
+def run_batch(job: Job, values: Values) -> Rows:
+    with silenced(), np.errstate(all="ignore"):
+        return _Batch(job, values).run()
+
+
+@dataclass(frozen=True)
+class _Variant:
+    """Runs that share a netlist."""
+
+    runs: list[int]
+    layout: Layout
+    offsets: list[str]
+
+
+class _Batch:
+    def __init__(self, job: Job, values: Values) -> None:
+        self.job, self.values, self.size = job, values, len(values[job.letters[0]])
+        self.rows = Rows.blank(self.size, job.metrics, job.probes.traced, job.count)
+        self.dt = np.ones(self.size)
+        self.modes = np.full(self.size, np.nan)
+        """The size of the largest, where doubles could tell it."""
+
+    def run(self) -> Rows:
+        with _ALGEBRA:
+            self.linear = self.job.diagram.is_linear
+            self.wires = self.job.schedule.coefficients(self.values)
+        self.streams = self._streams()
+        alike, alone = self._sorted()
+        for variants in alike:
+            self._side_by_side(variants)
+        for run in alone:
+            with self._marking([run], lock=False):
+                self._alone(run)
+        self._analyse()
+        return self.rows
+
+    def _of(self, run: int, names: Sequence[str] | None = None) -> dict[str, float]:
+        return {n: float(self.values[n][run]) for n in (self.values if names is None else names)}
+
+    def _groups(self, names: Sequence[str], runs: np.ndarray) -> list[list[int]]:
+        """The runs that have the same values of these parameters."""
+        if not names:
+            return [runs.tolist()] if len(runs) else []
+        groups = defaultdict(list)
+        for run, *key in zip(runs.tolist(), *(self.values[n][runs] for n in names), strict=True):
+            groups[tuple(key)].append(run)
+        return list(groups.values())
+
+    @contextmanager
+    def _marking(self, runs: list[int], lock: bool = True) -> Iterator[None]:
+        if self.job.stopped:
+            raise CancelledError
+        try:
+            with _ALGEBRA if lock else nullcontext():
+                yield
+        except FlowsimError as error:
+            self.rows.status[runs] = f"invalid: {error.message}"
+
+    def _streams(self) -> dict[str, list[tuple[list[int], Stream]]]:
+        found: dict[str, list[tuple[list[int], Stream]]] = {name: [] for name in self.job.sources}
+        for name, (source, letters) in self.job.sources.items():
+            for runs in self._groups(letters, np.arange(self.size)):
+                with self._marking(runs):
+                    scope = self.job.diagram.with_params(**self._of(runs[0], letters)).scope()
+                    found[name].append((runs, source.stream(scope, name)))
+        return found
+
+    def _sorted(self) -> tuple[list[list[_Variant]], list[int]]:
+        """The runs that can go side by side, by layout, and those that cannot."""
+        job, schedule = self.job, self.job.schedule
+        valid = self.rows.status == "ok"
+        trusted = np.isfinite([np.zeros(self.size), *self.wires.values()]).all(axis=0)
+        alike: dict[object, list[_Variant]] = defaultdict(list)
+        alone, exact = [], sorted(schedule.exact)
+        offsets = [wire(n, 0) for n in schedule.blocks if not job.diagram.blocks[n].inputs]
+        groups = [(runs, True) for runs in self._groups(exact, np.flatnonzero(valid & trusted))]
+        groups += [([run], False) for run in np.flatnonzero(valid & ~trusted).tolist()]
+        for runs, scheduled in groups:
+            with self._marking(runs):
+                try:
+                    if scheduled and not exact:
+                        netlist, layout = schedule.template, job.template
+                    else:
+                        values = self._of(runs[0], exact if scheduled else None)
+                        layout = job.layout(netlist := schedule.netlist(values, scheduled))
+                except FlowsimError:
+                    if not (scheduled and schedule.blocks):
+                        raise
+                    # The wires may be at fault, as in a loop that has just lost its delay.
+                    groups += [([run], False) for run in runs]
+                    continue
+                self.dt[runs] = netlist.scope.dt or 1
+                if layout is None:
+                    alone += runs
+                else:
+                    levels = [*constants(netlist), *offsets * scheduled]
+                    alike[layout.key].append(_Variant(runs, layout, levels))
+        return list(alike.values()), alone
+
+    def _side_by_side(self, variants: list[_Variant]) -> None:
+        job, layout = self.job, variants[0].layout
+        every = np.concatenate([variant.runs for variant in variants])
+        which = np.repeat(np.arange(len(variants)), [len(variant.runs) for variant in variants])
+        starts = np.array([variant.layout.start for variant in variants])
+        states = sum(size for _, size in layout.rings)
+        step = max(_LANE_VALUES // max(len(layout.start), min(states, _MOST_STATES) ** 2, 1), 32)
+        for first in range(0, len(every), step):
+            runs, start = every[first : first + step], starts[which[first : first + step]]
+            for name in self.wires.keys() & layout.rows.keys():
+                start[:, layout.rows[name]] = self.wires[name][runs]
+            lanes = Lanes(layout, start)
+            if job.probes.signals:
+                self._record(runs, lanes.run(job.probes, job.count, self._feed(runs)))
+            if self.linear and states <= _MOST_STATES:
+                self.modes[runs] = largest_modes(lanes.state_matrices(variants[0].offsets))
+
+    def _feed(self, runs: np.ndarray) -> Feed:
+        places = np.full(self.size, -1)
+        places[runs] = np.arange(len(runs))
+        shared, own = [], []
+        for name, (_, letters) in self.job.sources.items():
+            if letters:
+                pairs = ((places[group], stream) for group, stream in self.streams[name])
+                own.append([(at[at >= 0], stream) for at, stream in pairs if at.max() >= 0])
+            else:
+                shared.append(self.streams[name][0][1])
+
+        def feed(start: int, size: int) -> tuple[list[Floats | float], list[Floats]]:
+            if self.job.stopped:
+                raise CancelledError
+            each = np.empty((len(own), len(runs), size))
+            for signal, streams in zip(each, own, strict=True):
+                for at, stream in streams:
+                    signal[at] = stream.read(start, size)
+            return [stream.read(start, size) for stream in shared], [x.T for x in each]
+
+        return feed
+
+    def _alone(self, run: int) -> None:
+        job = self.job
+        if not job.probes.signals:
+            return
+        with _ALGEBRA:
+            netlist = job.schedule.netlist(self._of(run), scheduled=False)
+            simulator = Simulator(netlist, record=job.probes.signals)
+            simulator.length(None, 0)
+
+        def read(start: int, size: int) -> Result:
+            if job.stopped:
+                raise CancelledError
+            if not start:
+                simulator.reset()
+            return simulator.process(None, size)
+
+        outcome = measured(job.probes, job.count, read)
+        outcome.finite &= simulator.overflow is None
+        self._record(np.array([run]), outcome)
+        for name in simulator.diverged:
+            self.rows.status[run] = f"diverged: the adaptive filter `{name}`"
+
+    def _record(self, runs: np.ndarray, outcome: Outcome) -> None:
+        for metric in self.job.metrics:
+            if metric.is_simulated:
+                values = metric.of(outcome, self.job.count, self.dt[runs])
+                self.rows.figures[metric.name][runs] = np.where(outcome.finite, values, np.nan)
+        for name, traces in outcome.traces.items():
+            self.rows.traces[name][runs] = traces
+        self.rows.status[runs[~outcome.finite]] = "diverged: a signal overflowed or left its domain"
+
+    def _analyse(self) -> None:
+        """Stability, which is decided exactly where doubles leave a doubt, and the margins."""
+        if not self.linear:
+            return
+        job, rows = self.job, self.rows
+        asked = [metric for metric in job.metrics if not metric.is_simulated]
+        margins = [metric for metric in asked if metric.kind in MARGINS]
+        valid = ~np.char.startswith(rows.status.astype("U7"), "invalid")
+        unstable = self.modes > 1
+        for run in np.flatnonzero(valid & (np.isnan(self.modes) | bool(margins))).tolist():
+            with self._marking([run]):
+                changed = job.diagram.with_params(**self._of(run))
+                if np.isnan(self.modes[run]):
+                    modes = Modes.of(changed.netlist())
+                    unstable[run] = modes.verdict.stability == "unstable"
+                    if any(metric.kind == LARGEST_MODE for metric in asked):
+                        sizes = (abs(root.value) if root.side else 1 for root in modes.roots)
+                        self.modes[run] = max(sizes, default=0)
+                found = {at: find_margins(changed, at) for at in {m.signals[0] for m in margins}}
+                for metric in margins:
+                    rows.figures[metric.name][run] = getattr(found[metric.signals[0]], metric.kind)
+        rows.status[unstable] = "unstable: a mode grows"
+        for metric in asked:
+            if metric.kind == LARGEST_MODE:
+                rows.figures[metric.name][:] = self.modes

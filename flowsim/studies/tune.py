@@ -1,0 +1,227 @@
+"""Finding the parameters that make a metric least, within requirements."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flowsim.algebra.numbers import whole
+from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.systems import vector
+from flowsim.errors import FlowsimError
+from flowsim.model.composition import as_diagram
+from flowsim.model.diagram import Diagram
+from flowsim.signals.progress import progress, watched
+from flowsim.studies.sweeps.job import Job
+from flowsim.studies.sweeps.metrics import (
+    Metric,
+    Requirement,
+    listed,
+    parse_metric,
+    parse_requirement,
+)
+from flowsim.studies.sweeps.parameters import Runs, runs_of, value_of
+from flowsim.studies.sweeps.sweep import batch_size, executor_for, job_for, run_all
+
+_DIGITS = 6
+"""Candidates have these, so the printed values are the very ones that were tried."""
+_FAILED = 1e6
+
+
+@dataclass(frozen=True)
+class Figures:
+    """At the worst over the uncertain parameters. `status` is that of a run that is not ok."""
+
+    params: dict[str, float]
+    objective: float
+    required: list[float]
+    met: list[bool]
+    status: str
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "ok" and all(self.met) and not np.isnan(self.objective)
+
+
+@dataclass(frozen=True, repr=False)
+class Tuning:
+    """Where `ok` is false, no candidate met the requirements, and `after` is the nearest."""
+
+    diagram: Diagram
+    """With the values found."""
+    objective: str
+    requirements: Sequence[Requirement]
+    before: Figures
+    after: Figures
+    cases: int
+    runs: int
+
+    @property
+    def ok(self) -> bool:
+        return self.after.ok
+
+    @property
+    def params(self) -> dict[str, float]:
+        return self.after.params
+
+    @property
+    def flags(self) -> str:
+        return " ".join(f"--set {name}={x!r}".removesuffix(".0") for name, x in self.params.items())
+
+    def __repr__(self) -> str:
+        from flowsim.views.sweeps import tuning_text
+
+        return tuning_text(self).plain
+
+
+def tune(
+    diagram: Diagram,
+    params: Mapping[str, Sequence[float]],
+    minimize: str | None = None,
+    require: Iterable[str] | str | None = None,
+    inputs: Any = None,
+    n: int | None = None,
+    *,
+    maximize: str | None = None,
+    over: Any = None,
+    runs: int | None = None,
+    seed: int = 0,
+    generations: int = 100,
+    workers: int | None = None,
+    executor: Any = None,
+    resample: bool = False,
+) -> Tuning:
+    """Search each parameter's (low, high) by SciPy's differential evolution.
+
+    `over` gives uncertain parameters as `sweep` takes them, and a candidate is judged by its worst
+    run. One whose run is invalid, diverges or is unstable fails. The rest is as in `sweep`.
+    """
+    from scipy.optimize import NonlinearConstraint, differential_evolution
+
+    diagram = as_diagram(diagram)
+    if (minimize is None) == (maximize is None):
+        raise FlowsimError("give one metric, either to minimise or to maximise.")
+    goal = parse_metric(minimize or maximize, diagram)
+    requirements = [parse_requirement(text, diagram) for text in listed(require)]
+    box = _Box(diagram, params)
+    cases = {} if over is None else runs_of(diagram, over, runs, seed).columns
+    for name in cases.keys() & params.keys():
+        raise FlowsimError(f"`{name}` is both tuned and uncertain.")
+    metrics = [goal, *(requirement.metric for requirement in requirements)]
+    job = job_for(diagram, [*params, *cases], inputs, n, metrics, [], resample)
+    most, done = whole(generations, "`generations`", 1), iter(range(1, 1 << 62))
+    with (
+        executor_for(job, workers, executor) as pool,
+        progress("Tuning", most) as update,
+        watched(None),
+    ):
+        judge = _Judge(job, pool, cases, goal, 1 if maximize is None else -1, requirements)
+        (before,) = judge.figures([box.now])
+
+        def judged(points: Floats) -> list[Figures]:
+            return judge.figures([box.values(p) for p in points.reshape(len(params), -1).T])
+
+        def misses(points: Floats) -> Floats:
+            found = np.array([[judge.miss(figures) for figures in judged(points)]])
+            return found if points.ndim > 1 else found[0]
+
+        differential_evolution(
+            lambda points: np.array([judge.cost(figures) for figures in judged(points)]),
+            [(0, 1)] * len(params),
+            constraints=NonlinearConstraint(misses, -np.inf, 0),
+            maxiter=most,
+            popsize=max(64 // len(params), 16),
+            tol=1e-4,
+            seed=np.random.default_rng(whole(seed, "the seed")),
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            callback=lambda *_, **__: update(next(done)) and False,
+        )
+    inside = (figures for figures in judge.seen.values() if box.holds(figures.params))
+    after = min(inside, key=lambda figures: (judge.miss(figures), judge.cost(figures)))
+    tuned = diagram.with_params(**after.params)
+    count = judge.cases
+    return Tuning(tuned, goal.name, requirements, before, after, count, count * len(judge.seen))
+
+
+class _Box:
+    """The bounds as a unit cube. A range of more than two decades is searched by its logarithm."""
+
+    def __init__(self, diagram: Diagram, params: Mapping[str, Sequence[float]]) -> None:
+        if not isinstance(params, Mapping) or not params:
+            raise FlowsimError("`params` maps each parameter to tune to its (low, high).")
+        self.now, self.bounds = {}, {}
+        for name, given in params.items():
+            ends = [float(end) for end in vector(given, f"the bounds of `{name}`")]
+            if len(ends) != 2 or not ends[0] < ends[1]:
+                raise FlowsimError(f"the bounds of `{name}` must be two numbers, the lower first.")
+            now = value_of(diagram, name)
+            self.now[name], self.bounds[name] = ends[0] if now is None else now, ends
+
+    def values(self, point: Floats) -> dict[str, float]:
+        found = {}
+        for (name, (low, high)), x in zip(self.bounds.items(), point.tolist(), strict=True):
+            value = low * (high / low) ** x if high > 100 * low > 0 else low + (high - low) * x
+            digits = _DIGITS + max(int(np.log10(max(abs(low), abs(high)) / (high - low))), 0)
+            found[name] = min(max(float(f"{value:.{digits}g}"), low), high)
+        return found
+
+    def holds(self, values: Mapping[str, float]) -> bool:
+        return all(low <= values[name] <= high for name, (low, high) in self.bounds.items())
+
+
+class _Judge:
+    def __init__(
+        self,
+        job: Job,
+        pool: Executor,
+        cases: Mapping[str, Floats],
+        goal: Metric,
+        sign: int,
+        requirements: Sequence[Requirement],
+    ) -> None:
+        self._job, self._pool, self._cases, self._requirements = job, pool, cases, requirements
+        self._goal, self._sign = goal, sign
+        self.cases = max(map(len, cases.values()), default=1)
+        self.seen: dict[tuple[float, ...], Figures] = {}
+
+    def figures(self, candidates: list[dict[str, float]]) -> list[Figures]:
+        keyed = {tuple(each.values()): each for each in candidates}
+        if new := [each for key, each in keyed.items() if key not in self.seen]:
+            self._run(new)
+        return [self.seen[tuple(each.values())] for each in candidates]
+
+    def _run(self, new: list[dict[str, float]]) -> None:
+        columns = {name: np.repeat([each[name] for each in new], self.cases) for name in new[0]}
+        runs = Runs(columns | {name: np.tile(x, len(new)) for name, x in self._cases.items()}, {})
+        rows = run_all(self._job, runs, self._pool, batch_size(self._job, len(runs)))
+
+        def worst(metric: Metric, sign: int) -> list[float]:
+            values = rows.figures[metric.name].reshape(len(new), self.cases)
+            return (values.max(axis=1) if sign > 0 else values.min(axis=1)).tolist()
+
+        goals = worst(self._goal, self._sign)
+        bounded = [worst(each.metric, each.sign) for each in self._requirements]
+        for i, (each, status) in enumerate(
+            zip(new, rows.status.reshape(len(new), -1), strict=True)
+        ):
+            required = [column[i] for column in bounded]
+            met = [bool(r.met(x)) for r, x in zip(self._requirements, required, strict=True)]
+            reason = next((words for words in status if words != "ok"), "ok")
+            self.seen[tuple(each.values())] = Figures(each, goals[i], required, met, reason)
+
+    def cost(self, figures: Figures) -> float:
+        return float(np.nan_to_num(self._sign * figures.objective, nan=1e150).clip(-1e150, 1e150))
+
+    def miss(self, figures: Figures) -> float:
+        """Zero for a candidate that will do, and otherwise how far off it is."""
+        total = _FAILED * (figures.status != "ok" or np.isnan(figures.objective))
+        for each, value, met in zip(self._requirements, figures.required, figures.met, strict=True):
+            gap = abs(value - each.bound) / (abs(each.bound) or 1)
+            total += 0 if met else 1e-9 + np.log1p(gap) if np.isfinite(gap) else 1e3
+        return float(total)

@@ -1,0 +1,185 @@
+"""Plots of a sweep: a curve, a heat map, an envelope, and the share that meets the requirements."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from flowsim.algebra.polynomial import Floats
+from flowsim.errors import FlowsimError, unknown
+from flowsim.studies.sweeps.metrics import LARGEST_MODE
+from flowsim.studies.sweeps.table import Sweep
+from flowsim.views.plots.axes import BLUE, COLOURS, GREEN, RED, label, legend, one_axes, time_label
+from flowsim.views.plots.sheets import Panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_DOTS = 5000
+_STRETCHES = 1500
+
+
+def _metric(sweep: Sweep, metric: str | None) -> tuple[str, Floats]:
+    """NaN for the runs that are not ok, unless it is the largest mode."""
+    if metric is None and not sweep.metrics:
+        raise FlowsimError("the sweep has no metric to plot.")
+    name = metric or sweep.metrics[0]
+    values = sweep[name].astype(float)
+    return name, np.where(
+        (sweep.ok | name.startswith(LARGEST_MODE)) & np.isfinite(values), values, np.nan
+    )
+
+
+def _stepped(sweep: Sweep) -> list[str]:
+    return [name for name, values in sweep.grid.items() if len(np.unique(values)) > 1]
+
+
+def _is_geometric(values: Floats) -> bool:
+    steps = np.unique(values)
+    return bool(len(steps) > 2 and steps[0] > 0 and np.ptp(np.diff(np.log(steps))) < 1e-6)
+
+
+def plot_curve(
+    sweep: Sweep, metric: str | None = None, x: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """A metric against the parameter `x`: lines for a grid, and dots for draws or rows."""
+    name, values = _metric(sweep, metric)
+    stepped = _stepped(sweep)
+    x = x or next(
+        iter(stepped), next((p for p in sweep.params if p not in sweep.grid), sweep.params[0])
+    )
+    along, others = sweep[x], [p for p in sweep.params if p != x and np.ptp(sweep[p])]
+    ax, handles = one_axes(ax), []
+    levels = np.unique(sweep[others[0]]) if len(others) == 1 else []
+    if not others or (x in stepped and 0 < len(levels) <= len(COLOURS)):
+        for level, colour in zip(levels if others else [0], COLOURS, strict=False):
+            runs = np.flatnonzero(sweep[others[0]] == level) if others else np.arange(len(sweep))
+            runs = runs[np.argsort(along[runs])]
+            words, marker = f"{others[0]} = {level:.4g}" if others else "", "." * (len(runs) < 60)
+            handles += ax.plot(along[runs], values[runs], c=colour, marker=marker, label=words)
+    else:
+        ax.plot(along, values, ".", color=BLUE, ms=3, alpha=0.5, rasterized=len(sweep) > _MOST_DOTS)
+    handles = [line for line in handles if others]
+    if not sweep.ok.all():
+        failed = np.unique(along[~sweep.ok])[:_MOST_DOTS]
+        place = ax.get_xaxis_transform()
+        words = "not ok: unstable, diverged or invalid"
+        handles += ax.plot(
+            failed, failed * 0 + 0.02, "x", c=RED, ms=4, transform=place, label=words
+        )
+    ax.set_xscale("log" if _is_geometric(along) else "linear")
+    label(ax, "", x, name)
+    if handles:
+        legend(ax, handles)
+    return ax
+
+
+def plot_heat_map(
+    sweep: Sweep,
+    metric: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """A metric over two parameters of a grid, at its greatest over any others.
+
+    Runs that are not ok are grey, and a line marks the boundary of stability.
+    """
+    name, values = _metric(sweep, metric)
+    free = [p for p in _stepped(sweep) if p not in (x, y)]
+    if len(free) < (x is None) + (y is None):
+        raise FlowsimError("a heat map needs a grid over two parameters.")
+    x, y = x or free.pop(0), y or free.pop(0)
+    for given in {x, y} - sweep.grid.keys():
+        raise unknown("parameter of the grid", given, sweep.grid)
+    (xs, across), (ys, up) = (np.unique(sweep[p], return_inverse=True) for p in (x, y))
+
+    def greatest(column: Any) -> Floats:
+        cells = np.full((len(ys), len(xs)), -np.inf)
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(cells, (up, across), column)
+        return cells
+
+    cells, ax = greatest(values), one_axes(ax, square=True)
+    finite = cells[np.isfinite(cells)]
+    wide = len(finite) and finite.max() > 100 * finite.min() > 0
+    ax.grid(False)
+    ax.set_facecolor("#d9d9d9")
+    mesh = ax.pcolormesh(
+        xs, ys, cells, cmap="viridis", norm="log" if wide else None, rasterized=True
+    )
+    ax.figure.colorbar(mesh, ax=ax).set_label(name, parse_math=False)
+    ax.set(
+        xscale="log" if _is_geometric(xs) else "linear",
+        yscale="log" if _is_geometric(ys) else "linear",
+    )
+    for axis, steps in ((ax.set_xlim, xs), (ax.set_ylim, ys)):
+        axis(steps[0], steps[-1])
+    unstable = greatest(np.isin(sweep.status.astype("U8"), ["unstable", "diverged"]) * 2.0)
+    if np.ptp(unstable) and min(cells.shape) > 1:
+        sizes = [m for m in sweep.metrics if m.startswith(LARGEST_MODE)]
+        ax.contour(xs, ys, greatest(sweep[sizes[0]]) if sizes else unstable, [1], colors=RED)
+        legend(ax, ax.plot([], [], color=RED, label="boundary of stability"))
+    label(ax, "", x, y)
+    return ax
+
+
+def plot_envelope(sweep: Sweep, signal: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The range of a traced signal over the runs that are ok, its middle 90%, and its median."""
+    if not sweep.traces or not sweep.ok.any():
+        raise FlowsimError("an envelope needs runs that are ok, and a signal in `traces=`.")
+    signal = signal or next(iter(sweep.traces))
+    if signal not in sweep.traces:
+        raise unknown("traced signal", signal, sweep.traces)
+    traces, starts = (
+        sweep.traces[signal][sweep.ok],
+        np.arange(0, sweep.n, max(sweep.n // _STRETCHES, 1)),
+    )
+    low = np.minimum.reduceat(traces.min(axis=0), starts)
+    high = np.maximum.reduceat(traces.max(axis=0), starts)
+    lower, median, upper = np.percentile(traces[:, starts], [5, 50, 95], axis=0)
+    ax, times = one_axes(ax), starts * (sweep.dt or 1)
+    band = partial(ax.fill_between, times, color=BLUE, linewidth=0)
+    handles = [
+        band(low, high, alpha=0.2, label=f"all {len(traces):,} runs"),
+        band(lower, upper, alpha=0.4, label="the middle 90%"),
+        *ax.plot(times, median, color="black", linewidth=1, label="median"),
+    ]
+    label(ax, "", time_label(sweep.dt), signal)
+    legend(ax, handles)
+    return ax
+
+
+def plot_share(sweep: Sweep, *, ax: Axes | None = None) -> Axes:
+    """The share of the runs that meets each requirement, and all of them."""
+    if not sweep.requirements:
+        raise FlowsimError("the sweep has no requirements.", "Give them with `require=`.")
+    shares = {str(r): np.mean(sweep.ok & r.met(sweep[r.metric.name])) for r in sweep.requirements}
+    shares = {"is ok": sweep.ok.mean(), **shares, "all together": sweep.meets.mean()}
+    ax, colours = one_axes(ax), [BLUE] * (len(shares) - 1) + [GREEN]
+    bars = ax.barh(
+        range(len(shares)), [100 * share for share in shares.values()], 0.6, color=colours
+    )
+    ax.bar_label(bars, fmt="%.1f%%", padding=3)
+    ax.set_yticks(range(len(shares)), list(shares), parse_math=False)
+    ax.set(xlim=(0, 115), xticks=range(0, 101, 20), ylim=(len(shares) - 0.4, -0.6))
+    label(ax, "", f"Share of {len(sweep):,} runs (%)")
+    return ax
+
+
+def sweep_panels(sweep: Sweep) -> list[Panel]:
+    stepped = sorted(len(sweep.grid[name]) for name in _stepped(sweep))
+    mapped = len(stepped) > 2 or (len(stepped) == 2 and stepped[0] > 4)
+    longest = max(sweep.grid, key=lambda name: len(sweep.grid[name]), default=None)
+    along = longest if stepped else None
+    panels = [
+        Panel(f"plot of {name}", partial(plot_heat_map, sweep, name), 4.8)
+        if mapped
+        else Panel(f"plot of {name}", partial(plot_curve, sweep, name, along), 3.8)
+        for name in sweep.metrics[:6]
+    ]
+    panels += [Panel("envelope", partial(plot_envelope, sweep, n), 3.8) for n in sweep.traces]
+    return panels + [Panel("share", partial(plot_share, sweep), 3.8)] * bool(sweep.requirements)
