@@ -10,6 +10,7 @@ SUITES = (
     "nonlinear",
     "adaptive",
     "overheads",
+    "sweeps",
     "derivation",
     "size",
     "files",

@@ -2,17 +2,18 @@
  *
  * Nothing here is fused, so every machine of a cluster rounds alike. */
 
-/* `terms` has the places of two factors for each. */
+/* `terms` has the places of two factors for each. A first factor at -1 stands for 1. */
 static TARGET void NAMED(lane_sum)(double *out, const double *memory, const int64_t *terms,
                                    ptrdiff_t count) {
     VECTOR sum[RUNS / 4];
-    UNROLLED for (int r = 0; r < RUNS / 4; r++)
-        sum[r] = MUL(LOAD(memory + terms[0] + 4 * r), LOAD(memory + terms[1] + 4 * r));
-    while (--count) {
-        terms += 2;
+    UNROLLED for (int r = 0; r < RUNS / 4; r++) sum[r] = SPLAT(0.0);
+    for (; count; count--, terms += 2) {
         const double *a = memory + terms[0], *b = memory + terms[1];
-        UNROLLED for (int r = 0; r < RUNS / 4; r++)
-            sum[r] = ADD(sum[r], MUL(LOAD(a + 4 * r), LOAD(b + 4 * r)));
+        if (terms[0] < 0)
+            UNROLLED for (int r = 0; r < RUNS / 4; r++) sum[r] = ADD(sum[r], LOAD(b + 4 * r));
+        else
+            UNROLLED for (int r = 0; r < RUNS / 4; r++)
+                sum[r] = ADD(sum[r], MUL(LOAD(a + 4 * r), LOAD(b + 4 * r)));
     }
     UNROLLED for (int r = 0; r < RUNS / 4; r++) STORE(out + 4 * r, sum[r]);
 }
@@ -29,13 +30,13 @@ static TARGET void NAMED(lane_copy)(double *out, const double *x) {
     UNROLLED for (int r = 0; r < RUNS / 4; r++) STORE(out + 4 * r, LOAD(x + 4 * r));
 }
 
-/* The rows of `totals` are the sums of x, x^2, |x| and n |x|, the greatest x and the least. */
+/* The rows of `totals` are the sums of x, x^2, |x| and n |x|, the greatest x and the least.
+ * The squares are left to `lane_sum`, since they are often all that is wanted. */
 static TARGET void NAMED(lane_measure)(double *RESTRICT totals, const double *RESTRICT x,
                                        double n) {
     for (int k = 0; k < RUNS; k++) {
         const double high = totals[4 * RUNS + k], low = totals[5 * RUNS + k];
         totals[k] += x[k];
-        totals[RUNS + k] += x[k] * x[k];
         totals[2 * RUNS + k] += fabs(x[k]);
         totals[3 * RUNS + k] += n * fabs(x[k]);
         totals[4 * RUNS + k] = x[k] > high ? x[k] : high;

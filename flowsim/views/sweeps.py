@@ -45,7 +45,7 @@ def sweep_text(sweep: Sweep, title: str = "") -> Text:
     parts: list[Cell] = [Text(heading + f" ({shape})" * bool(shape), "bold")]
     parts.append(_rows(sweep) if len(sweep) <= _MOST_ROWS else _extremes(sweep))
     reasons = Counter(sweep.status[~sweep.ok].tolist()).most_common()
-    lines = [wrapped(why, f"{counted(count, 'run')} ") for why, count in reasons[:_MOST_REASONS]]
+    lines = [wrapped(why, f"{counted(count, 'run')}, ") for why, count in reasons[:_MOST_REASONS]]
     rest = sum(count for _, count in reasons[_MOST_REASONS:])
     parts.append("\n".join(lines + [f"{counted(rest, 'run')} for other reasons"] * bool(rest)))
     if sweep.requirements:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -21,10 +22,12 @@ _MOST_DELAY = 20_000
 class Probes:
     """The signals that are summed up, that are timed as step responses, and that are kept whole.
 
+    Of those that are measured, only the `detailed` get more than their energy and last sample.
     A timed one comes with its final value, or None for its last sample.
     """
 
     measured: tuple[str, ...]
+    detailed: tuple[str, ...]
     timed: tuple[tuple[str, float | None], ...]
     traced: tuple[str, ...]
 
@@ -67,14 +70,19 @@ class Layout:
             for i, name in enumerate(names):
                 self._emit(code, self.rows[name], [i])
         self._keeps: list[tuple[int, list[int]]] = []
+        self._last_keeps: list[tuple[int, list[int]]] = []
+        self._shorten(ops, set(probes.signals))
         for name, op in ops.items():
-            self._compile(self.rows[name], op)
-        for source, ring in self._keeps:
+            if name not in self._products and name not in self._copies:
+                self._compile(name, op)
+        for source, ring in self._keeps + self._last_keeps:
             self._emit("keep", source, ring)
         self.totals = {}
         for name in probes.measured:
-            self.totals[name] = self._room([0, 0, 0, 0, -np.inf, np.inf])
-            self._emit("measure", self.totals[name], self._places([name]))
+            self.totals[name] = row = self._room([0, 0, 0, 0, -np.inf, np.inf])
+            self._emit("sum", row + 1, [-1, (row + 1) * RUNS, *self._places([name, name])])
+            if name in probes.detailed:
+                self._emit("measure", row, self._places([name]))
         self.code = np.array(self._code, dtype=np.int64)
         self.traced_code = self._with(
             ("trace", self.rows[n], [i]) for i, n in enumerate(probes.traced)
@@ -85,6 +93,33 @@ class Layout:
         )
         self.start, self.tables = np.array(self._start), np.array(self._tables)
         self.key = self.timed_code.tobytes(), self.tables.tobytes(), tuple(self.rows)
+
+    def _shorten(self, ops: Mapping[str, Operation], probed: set[str]) -> None:
+        """Find what needs no instruction: a copy, a product that one sum adds, a unit delay's read.
+
+        Such a delay's row is its state, which is overwritten last, from a row that is not another.
+        """
+        readers = Counter([*probed, *(x for op in ops.values() for x in op.inputs)])
+        self._products: dict[str, Sequence[str]] = {}
+        self._copies: set[str] = set()
+        for name, op in ops.items():
+            if not isinstance(op, Combination):
+                continue
+            for x, weight in zip(op.inputs, op.weights, strict=True):
+                inner = ops.get(x)
+                multiplies = isinstance(inner, Applied) and inner.function.name == "multiply"
+                if inner and multiplies and weight == readers[x] == 1:
+                    self._products[x] = inner.inputs
+            if op.weights == (1,) and name not in probed and op.inputs[0] not in self._products:
+                self.rows[name] = self.rows[op.inputs[0]]
+                self._copies.add(name)
+        lags = {name: op for name, op in ops.items() if isinstance(op, Lag)}
+        delayed = {self.rows[name] for name in lags}
+        self._in_place = {
+            name
+            for name, lag in lags.items()
+            if lag.samples == 1 and name not in probed and self.rows[lag.inputs[0]] not in delayed
+        }
 
     def _with(self, instructions: Iterable[tuple[str, int, list[int]]]) -> np.ndarray:
         self._code = self.code.tolist()
@@ -102,27 +137,35 @@ class Layout:
     def _emit(self, code: str, row: int, operands: Sequence[int]) -> None:
         self._code += [_CODES[code], row * RUNS, len(operands), *operands]
 
-    def _sum(self, row: int, sources: Sequence[int], weights: Sequence[float]) -> None:
-        pairs = [(self._room([w]), x) for x, w in zip(sources, weights, strict=True)]
-        if pairs:
-            self._emit("sum", row, [RUNS * each for pair in pairs for each in pair])
+    def _factors(self, row: int, weight: float) -> list[int]:
+        return [-1 if weight == 1 else RUNS * self._room([weight]), RUNS * row]
 
     def _delay(self, row: int, source: int, past: Sequence[float]) -> None:
         self.rings.append((first := self._room(past), len(past)))
         self._emit("recall", row, ring := [first * RUNS, len(past)])
         self._keeps.append((source, ring))
 
-    def _compile(self, row: int, op: Operation) -> None:
-        sources = [self.rows[name] for name in op.inputs]
+    def _compile(self, signal: str, op: Operation) -> None:
+        row, sources = self.rows[signal], [self.rows[name] for name in op.inputs]
+        terms: list[int] = []
         if isinstance(op, Combination):
-            self._sum(row, sources, op.weights)
+            for x, weight in zip(op.inputs, op.weights, strict=True):
+                fused = self._places(self._products.get(x, ()))
+                terms += fused or self._factors(self.rows[x], weight)
+            self._emit("sum", row, terms)
+        elif isinstance(op, Lag) and signal in self._in_place:
+            self._start[row] = history(op.past, 1)[0]
+            self.rings.append((row, 1))
+            self._last_keeps.append((sources[0], [row * RUNS, 1]))
         elif isinstance(op, Lag):
             self._delay(row, sources[0], history(op.past, op.samples).tolist())
         elif isinstance(op, Taps):
             for value in history(op.past, len(op.taps))[::-1].tolist():
                 sources.append(self._room([0.0]))
                 self._delay(sources[-1], sources[-2], [value])
-            self._sum(row, sources[1:], op.taps[::-1].tolist())
+            for source, weight in zip(sources[1:], op.taps[::-1].tolist(), strict=True):
+                terms += self._factors(source, weight)
+            self._emit("sum", row, terms)
         else:
             assert isinstance(op, Applied)
             places, name = self._places(op.inputs), op.function.name

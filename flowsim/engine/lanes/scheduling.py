@@ -91,7 +91,7 @@ class Limited(Scheduled):
 
 @dataclass(frozen=True, eq=False)
 class Section(Scheduled):
-    """Transposed direct form II in powers of z - centre, after a delay. `b` and `a` are in those."""
+    """Transposed direct form II after a delay, with `b` and `a` in powers of z - centre."""
 
     formula: Formula
     b: Sequence[Multinomial]
@@ -124,11 +124,11 @@ class Section(Scheduled):
         x = circuit.signal(_delay(inputs[0], self.delay)) if self.delay else inputs[0]
         states = [f"{y}:s{k}" for k in range(1, size)]
         for k, state in enumerate(states, 1):
-            terms = [(k, x)] * (self.b[k] != 0) + [(size + k, y)] * (self.a[k] != 0)
+            terms = [(k, x)] * bool(self.b[k]) + [(size + k, y)] * bool(self.a[k])
             total = _sum(circuit, states[k : k + 1], terms)
             update = Weighted((*total.inputs, state), (*total.weights, Fraction(self.centre)))
             circuit.nodes[state] = _delay(circuit.signal(update))
-        return _sum(circuit, states[:1], [(0, x)] * (self.b[0] != 0))
+        return _sum(circuit, states[:1], [(0, x)] * bool(self.b[0]))
 
     def coefficients(self, values: Values) -> list[Floats]:
         found = self.formula.evaluated([*self.b, *(-c for c in self.a)], values)
@@ -174,7 +174,7 @@ class Held(Scheduled):
 
 
 class Schedule:
-    """`blocks` follow the parameters by formulas. Those in `exact` need a netlist for each value."""
+    """`blocks` follow the parameters by formulas. Each value of an `exact` one needs a netlist."""
 
     def __init__(self, diagram: Diagram, letters: Collection[str]) -> None:
         self.diagram, self._letters, netlist = diagram, set(letters), diagram.netlist()

@@ -39,7 +39,7 @@ _RELATIONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": opera
 
 @dataclass(frozen=True)
 class Metric:
-    """`name` is as it was written, but for spaces. `target` replaces the last sample as a step's final value."""
+    """`target` replaces the last sample as a step's final value."""
 
     name: str
     kind: str
@@ -106,7 +106,10 @@ def parse_metric(text: object, diagram: Diagram) -> Metric:
 def probes_for(metrics: Sequence[Metric], traced: Sequence[str]) -> Probes:
     measured = (name for metric in metrics if metric.is_simulated for name in metric.signals)
     timed = ((m.signals[0], m.target) for m in metrics if m.kind in _STEP[1:])
-    return Probes(tuple(dict.fromkeys(measured)), tuple(dict.fromkeys(timed)), tuple(traced))
+    plain = ("rms", "ise", "final", "attenuation")
+    detailed = (m.signals[0] for m in metrics if m.is_simulated and m.kind not in plain)
+    once: list[Any] = [tuple(dict.fromkeys(each)) for each in (measured, detailed, timed, traced)]
+    return Probes(*once)
 
 
 @dataclass(frozen=True)

@@ -35,11 +35,11 @@ class Rows:
 
 
 def largest_modes(matrices: Floats) -> Floats:
-    """Each spectral radius. It is NaN where it is near 1, or where the last digits would move it."""
+    """Each spectral radius. It is NaN where it is near 1, or the last digits would move it."""
     size = matrices.shape[1]
     if not size:
         return np.zeros(len(matrices))
-    finite = np.isfinite(matrices).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     matrices = np.where(finite[:, None, None], matrices, 0)
     nudge = 1 + 1e-13 * np.random.default_rng(0).standard_normal((size, size))
     radii, nudged = (abs(np.linalg.eigvals(m)).max(axis=1) for m in (matrices, matrices * nudge))

@@ -52,8 +52,8 @@ def plot_curve(
     )
     along, others = sweep[x], [p for p in sweep.params if p != x and np.ptp(sweep[p])]
     ax, handles = one_axes(ax), []
-    levels = np.unique(sweep[others[0]]) if len(others) == 1 else []
-    if not others or (x in stepped and 0 < len(levels) <= len(COLOURS)):
+    levels = np.unique(sweep[others[0]]) if len(others) == 1 else np.empty(0)
+    if not others or 0 < len(levels) <= len(COLOURS):
         for level, colour in zip(levels if others else [0], COLOURS, strict=False):
             runs = np.flatnonzero(sweep[others[0]] == level) if others else np.arange(len(sweep))
             runs = runs[np.argsort(along[runs])]
@@ -105,7 +105,7 @@ def plot_heat_map(
 
     cells, ax = greatest(values), one_axes(ax, square=True)
     finite = cells[np.isfinite(cells)]
-    wide = len(finite) and finite.max() > 100 * finite.min() > 0
+    wide = len(finite) and finite.max() > 20 * finite.min() > 0 and name != LARGEST_MODE
     ax.grid(False)
     ax.set_facecolor("#d9d9d9")
     mesh = ax.pcolormesh(
@@ -174,7 +174,8 @@ def sweep_panels(sweep: Sweep) -> list[Panel]:
     stepped = sorted(len(sweep.grid[name]) for name in _stepped(sweep))
     mapped = len(stepped) > 2 or (len(stepped) == 2 and stepped[0] > 4)
     longest = max(sweep.grid, key=lambda name: len(sweep.grid[name]), default=None)
-    along = longest if stepped else None
+    drawn = [name for name in sweep.params if name not in sweep.grid]
+    along = drawn[0] if drawn and max(stepped, default=0) <= 4 else longest
     panels = [
         Panel(f"plot of {name}", partial(plot_heat_map, sweep, name), 4.8)
         if mapped
