@@ -31,6 +31,7 @@ from flowsim.design.filters import (
 )
 from flowsim.design.inverses import inverse
 from flowsim.design.noise_control import ideal_controller, optimal_controller
+from flowsim.engine.c.export import export_c
 from flowsim.engine.result import Result
 from flowsim.engine.simulator import Simulator, simulate
 from flowsim.errors import (
@@ -79,6 +80,7 @@ from flowsim.studies.sweeps.table import Sweep
 from flowsim.studies.tune import Tuning, tune
 from flowsim.studies.verify import Verification, verify
 from flowsim.version import __version__
+from flowsim.views.drawing.draw import Drawing, draw
 from flowsim.views.plots.frequency import (
     plot_frequency_response,
     plot_group_delay,
@@ -90,6 +92,7 @@ from flowsim.views.plots.plane import plot_pole_zero, plot_root_locus
 from flowsim.views.plots.signals import plot_learning, plot_signals, plot_spectra
 from flowsim.views.plots.sweeps import plot_curve, plot_envelope, plot_heat_map, plot_share
 from flowsim.views.plots.transients import plot_impulse, plot_step, plot_verification
+from flowsim.views.report.page import report
 
 __all__ = [
     "LMS",
@@ -151,6 +154,7 @@ __all__ = [
     "equilibrium",
     "examples",
     "exp",
+    "export_c",
     "feedback",
     "file",
     "filt",

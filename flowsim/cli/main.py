@@ -17,6 +17,9 @@ from rich.text import Text
 
 from flowsim.cli.analyze import analyze
 from flowsim.cli.bars import bar
+from flowsim.cli.draw import draw
+from flowsim.cli.export import export
+from flowsim.cli.report import report as report_command
 from flowsim.cli.shared import at_option, ends_options, json_option, model_command, report, show
 from flowsim.cli.simulate import simulate
 from flowsim.cli.sweep import sweep, tune
@@ -122,5 +125,5 @@ def examples(name: str | None, as_json: bool) -> None:
     report(as_json, lambda: [{"name": n, "summary": s} for n, s in rows], lambda: table(rows))
 
 
-for _command in (analyze, simulate, verify, sweep, tune, examples):
+for _command in (analyze, simulate, verify, draw, report_command, sweep, tune, export, examples):
     main.add_command(_command)
