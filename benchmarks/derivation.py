@@ -8,7 +8,7 @@ import control
 import numpy as np
 
 import flowsim as fl
-from benchmarks.timing import Row, fastest, require_equal, speedup
+from benchmarks.timing import Row, at_most, fastest, require_equal, speedup
 
 
 def lattice_blocks(stages: int) -> Iterator[tuple[str, str | float, tuple[str, ...]]]:
@@ -52,3 +52,5 @@ def rows() -> Iterator[Row]:
     response = control.impulse_response(theirs[0], np.arange(300)).outputs
     require_equal(our_lattice(100).impulse(300), response)
     yield speedup("H(z) of a 100-stage lattice", our_time, "interconnect", their_time, 100)
+    (long_time,) = fastest(lambda: our_lattice(1000), rounds=2)
+    yield at_most("H(z) of a 1,000-stage lattice", long_time, "100 stages", our_time, 150)

@@ -5,6 +5,9 @@ determinant of the part eliminated. Each such part is kept as an element. To eli
 unknown, the elements that touch it are added, and Bareiss's identity makes the step an exact
 division. So no gcd is taken, and no loop is ever listed. Taking the cheapest unknown first joins
 parts of like size, which keeps the multiplications balanced.
+
+Those divisions cost far more than the products. So an element with few rows and columns keeps all
+its minors too, and such elements are joined with no division at all.
 """
 
 from __future__ import annotations
@@ -13,8 +16,11 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import Any
+
+from flowsim.algebra.minors import Minors, eliminated, entries_of, of_line
 
 Entry = Any
 """A polynomial in one variable or in several."""
@@ -23,12 +29,29 @@ Matrix = Mapping[tuple[int, int], Entry]
 Check = Callable[..., None] | None
 """Is shown the entries as they grow, and may raise."""
 
+_NARROW = 6
+"""The most rows plus columns of an element that keeps its minors: there are at most 20."""
+
+_MOST_JOINED = 8
+"""The most indices in one step by minors, which bounds the terms on the way."""
+
 
 @dataclass(eq=False)
 class _Element:
     entries: dict[tuple[int, int], Entry]
     denominator: Entry
     size: int = 1
+    minors: Minors | None = None
+
+    def __post_init__(self) -> None:
+        if self.minors is None and any(
+            len({position[side] for position in self.entries}) == 1 for side in (0, 1)
+        ):
+            self.minors = of_line(self.entries, self.denominator)
+
+    @cached_property
+    def indices(self) -> set[int]:
+        return {index for position in self.entries for index in position}
 
     def __add__(self, other: _Element) -> _Element:
         entries = self._scaled(other.denominator)
@@ -88,20 +111,50 @@ class _Elimination:
 
     def add(self, element: _Element) -> None:
         self.elements[element.checked(self.check)] = None
-        for index in _indices(element):
+        for index in element.indices:
             self.touching[index][element] = None
 
-    def take(self, *indices: int) -> _Element:
-        taken = list({e: None for index in indices for e in self.touching[index]})
-        for element in taken:
+    def near(self, *indices: int) -> list[_Element]:
+        return list({e: None for index in indices for e in self.touching[index]})
+
+    def remove(self, elements: list[_Element]) -> None:
+        for element in elements:
             del self.elements[element]
-            for index in _indices(element):
+            for index in element.indices:
                 del self.touching[index][element]
+
+    def take(self, *indices: int) -> _Element:
+        taken = self.near(*indices)
+        if not taken:
+            raise ZeroDivisionError("the equations are singular")
+        self.remove(taken)
         return _total(taken, self.check)
+
+    def by_minors(self, index: int, waiting: set[int]) -> set[int]:
+        """Eliminate `index`, and the unknowns that its elements enclose. Gives those that went.
+
+        None go if the elements are too wide, or if the determinant would be zero.
+        """
+        front = {i for element in self.touching[index] for i in element.indices}
+        if not 0 < len(front) <= _MOST_JOINED:
+            return set()
+        inner = {i for i in front & waiting if all(e.indices <= front for e in self.touching[i])}
+        near = sorted(self.near(*inner), key=lambda element: element.size)
+        parts = [element.minors for element in near if element.minors is not None]
+        lines = sum(len({p[side] for e in near for p in e.entries} - inner) for side in (0, 1))
+        if len(parts) < len(near) or lines > _NARROW:
+            return set()
+        minors = eliminated(parts, inner, self.check)
+        if () not in minors:
+            return set()
+        self.remove(near)
+        size = len(inner) + sum(element.size for element in near)
+        self.add(_Element(entries_of(minors), minors[()], size, minors))
+        return inner
 
     def cost(self, index: int) -> int:
         near = self.touching[index]
-        width = len({i for element in near for i in _indices(element)})
+        width = len({i for element in near for i in element.indices})
         return width * width * sum(element.size for element in near)
 
     def run(self, size: int) -> None:
@@ -110,13 +163,18 @@ class _Elimination:
         heap = [(self.cost(i), next(order), i) for i in range(size)]
         heapq.heapify(heap)
         rows, columns = set(), set()
+        waiting = set(range(size))
         while heap:
             known, _, index = heapq.heappop(heap)
+            if index not in waiting:
+                continue
             if (now := self.cost(index)) > known:
                 heapq.heappush(heap, (now, next(order), index))
                 continue
-            if not self.touching[index]:
-                raise ZeroDivisionError("the equations are singular")
+            if gone := self.by_minors(index, waiting):
+                waiting -= gone
+                continue
+            waiting.remove(index)
             element = self.take(index)
             if (index, index) in element.entries and not element.entries[index, index].is_zero():
                 element = element.without(index, index)
@@ -134,10 +192,6 @@ class _Elimination:
             self.add(element.without(*pivots[0]))
             rows.remove(pivots[0][0])
             columns.remove(pivots[0][1])
-
-
-def _indices(element: _Element) -> set[int]:
-    return {index for position in element.entries for index in position}
 
 
 def schur_complement(
