@@ -37,7 +37,7 @@ def their_lattice(stages: int) -> control.StateSpace:
     blocks = []
     for name, kind, inputs in lattice_blocks(stages):
         if kind == "delay":
-            matrices = [0, 1, 1, 0]
+            matrices: list[object] = [0, 1, 1, 0]
         else:
             weights = [float(f"{sign}1") for sign in kind] if isinstance(kind, str) else [kind]
             matrices = [[], [], [], [weights]]
