@@ -2,6 +2,7 @@
 
 import ctypes
 import ctypes.util
+import shutil
 import warnings
 
 import numpy as np
@@ -21,8 +22,8 @@ def methods(d):
     return dict(fl.Simulator(d).plan)
 
 
-def in_chunks(d, x, cuts):
-    simulator = fl.Simulator(d)
+def in_chunks(d, x, cuts, engine="auto"):
+    simulator = fl.Simulator(d, engine)
     return np.concatenate([simulator.process(part)["y"] for part in np.split(x, sorted(cuts))])
 
 
@@ -137,3 +138,21 @@ def test_the_callers_rounding_mode_is_kept():
         assert one / ten < 0.1
     finally:
         libm.fesetround(0)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+class TestNative:
+    @settings(max_examples=settings().max_examples // 5)
+    @given(st.lists(PARTS, min_size=1, max_size=3), st.lists(st.integers(0, 2000), max_size=4))
+    def test_it_is_literal_to_rounding(self, parts, cuts):
+        d, x = fl.series(*parts), noise(2000)
+        literal = fl.simulate(d, x, record="all", engine="literal")
+        scale = max(abs(values).max() for values in literal.values())
+        y = in_chunks(d, x, cuts, "native")
+        np.testing.assert_allclose(y, literal["y"], rtol=0, atol=1e-10 * scale)
+
+    def test_it_gives_weights_and_reports_an_overflow(self):
+        d = model("y = nlms(x, e, taps=3, mu=1)\ne = 2*x[n-1] - y")
+        close(fl.simulate(d, noise(500), engine="native").weights["y"], [0, 2, 0], 1e-6)
+        with pytest.warns(fl.FlowsimWarning, match="`y` overflowed at sample 1024"):
+            fl.simulate(model("y = 2*y[n-1] + x"), fl.impulse(), 2000, engine="native")

@@ -123,6 +123,7 @@ def _shape(kinds: Sequence[list[Kind]]) -> list[Kind]:
 def _start(rows: Sequence[Row], kinds: Sequence[list[Kind]], shape: Sequence[Kind]) -> int:
     """The first row that is not a title, a setting or a header. A faulty sample is none of them."""
     width = max((j + 1 for j, kind in enumerate(shape) if kind in _DATA), default=1)
+    filled = max((j + 1 for j, kind in enumerate(shape) if kind is not Kind.EMPTY), default=1)
     titles = [i for i, row in enumerate(kinds) if len(row) >= width and _is_words(row)]
     header = None
     for i, row in enumerate(kinds):
@@ -141,7 +142,7 @@ def _start(rows: Sequence[Row], kinds: Sequence[list[Kind]], shape: Sequence[Kin
             labelled = row[0] is Kind.TEXT or len(row) < width
             if not (labelled and header is None and any(i < t <= i + 100 for t in titles)):
                 return i + _names_by_number(rows[i:], kinds[i:])
-        elif header == i - 1 and width <= len(row) <= len(shape) and all(kinds[i + 1 : i + 2]):
+        elif header == i - 1 and len(row) in (width, filled) and all(kinds[i + 1 : i + 2]):
             later = kinds[i + 1] if i + 1 < len(kinds) else []
             if _is_sample(later, shape, width) and not re.search("[:=]", rows[i].cells[0]):
                 return i
