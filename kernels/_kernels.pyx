@@ -59,6 +59,7 @@ cdef extern from "vector_loops.h" nogil:
         void (*lane_sum)(double *, const double *, const int64_t *, Py_ssize_t) noexcept nogil
         void (*lane_limit)(double *, const double *, const double *, int) noexcept nogil
         void (*lane_copy)(double *, const double *) noexcept nogil
+        void (*lane_fill)(double *, double) noexcept nogil
         void (*lane_measure)(double *, const double *, double) noexcept nogil
 
     const vector_loops *select_loops(int portable)

@@ -30,6 +30,10 @@ static TARGET void NAMED(lane_copy)(double *out, const double *x) {
     UNROLLED for (int r = 0; r < RUNS / 4; r++) STORE(out + 4 * r, LOAD(x + 4 * r));
 }
 
+static TARGET void NAMED(lane_fill)(double *out, double value) {
+    UNROLLED for (int r = 0; r < RUNS / 4; r++) STORE(out + 4 * r, SPLAT(value));
+}
+
 /* The rows of `totals` are the sums of x, x^2, |x| and n |x|, the greatest x and the least.
  * The squares are left to `lane_sum`, since they are often all that is wanted. */
 static TARGET void NAMED(lane_measure)(double *RESTRICT totals, const double *RESTRICT x,

@@ -30,7 +30,6 @@ def run_lanes(
     cdef const int64_t *end = &code[0] + code.shape[0]
     cdef double *rows
     cdef double *out
-    cdef double value
     cdef Py_ssize_t pack, n, k
     cdef uint64_t mode = float_mode()
     with nogil:
@@ -52,9 +51,7 @@ def run_lanes(
                     elif op[0] == MEASURE:
                         loops.lane_measure(out, rows + op[3], start + n)
                     elif op[0] == SHARED_FEED:
-                        value = shared[op[3], n]
-                        for k in range(RUNS):
-                            out[k] = value
+                        loops.lane_fill(out, shared[op[3], n])
                     elif op[0] == OWN_FEED:
                         loops.lane_copy(out, &own[op[3], n, pack * RUNS])
                     elif op[0] == TRACE:

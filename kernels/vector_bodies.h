@@ -133,7 +133,7 @@ static TARGET ptrdiff_t NAMED(first_nonfinite)(const double *values, ptrdiff_t c
 static const vector_loops NAMED(loops) = {
     LABEL, NAMED(stride), NAMED(mix), NAMED(correlate), NAMED(dot), NAMED(adapt),
     NAMED(first_nonfinite), NAMED(transform), NAMED(convolve_block), NAMED(lane_sum),
-    NAMED(lane_limit), NAMED(lane_copy), NAMED(lane_measure),
+    NAMED(lane_limit), NAMED(lane_copy), NAMED(lane_fill), NAMED(lane_measure),
 };
 
 #undef NAMED

@@ -59,6 +59,7 @@ typedef struct {
     void (*lane_sum)(double *out, const double *memory, const int64_t *terms, ptrdiff_t count);
     void (*lane_limit)(double *out, const double *a, const double *b, int upper);
     void (*lane_copy)(double *out, const double *x);
+    void (*lane_fill)(double *out, double value);
     void (*lane_measure)(double *totals, const double *x, double n);
 } vector_loops;
 

@@ -9,6 +9,7 @@ import math
 from collections.abc import Mapping
 from fractions import Fraction
 from graphlib import TopologicalSorter
+from weakref import WeakKeyDictionary
 
 from flowsim import limits
 from flowsim.algebra.linear_equations import solve
@@ -20,9 +21,17 @@ from flowsim.model.netlist import Netlist, instant_loops
 from flowsim.model.primitives import Adapted, Driven, Filtered, Past, Weighted
 from flowsim.signals.sources import Constant, real
 
+_OPERATIONS: WeakKeyDictionary[Netlist, Mapping[str, Operation]] = WeakKeyDictionary()
 
-def operations(netlist: Netlist) -> dict[str, Operation]:
+
+def operations(netlist: Netlist) -> Mapping[str, Operation]:
     """The delays first, and then each operation after those whose present sample it reads."""
+    if netlist not in _OPERATIONS:
+        _OPERATIONS[netlist] = _lowered(netlist)
+    return _OPERATIONS[netlist]
+
+
+def _lowered(netlist: Netlist) -> dict[str, Operation]:
     parts = Realisation()
     for name, node in netlist.nodes.items():
         if isinstance(node, Weighted):

@@ -11,11 +11,11 @@ import numpy as np
 
 from flowsim import _kernels, limits
 from flowsim.algebra.numbers import exact, format_number, is_number, whole
+from flowsim.engine.compiled_part import native_plan
 from flowsim.engine.feeds import Feeds, check_finite
 from flowsim.engine.learning import Learning
 from flowsim.engine.lowering import constants, operations
 from flowsim.engine.memory import aligned
-from flowsim.engine.operations import Operation
 from flowsim.engine.parts import Stepped
 from flowsim.engine.plan import Plan, literal_plan, vectorised_plan
 from flowsim.engine.program import Context
@@ -36,7 +36,6 @@ _BATCH = 1 << 16
 """Samples between returns to Python, where sources are read and Ctrl-C is noticed."""
 _BATCH_EFFORT = 1 << 26
 
-_OPERATIONS: WeakKeyDictionary[Netlist, dict[str, Operation]] = WeakKeyDictionary()
 _PLANS: WeakKeyDictionary[Netlist, dict[tuple[str, ...], Plan]] = WeakKeyDictionary()
 
 
@@ -214,7 +213,7 @@ class Simulator:
         )
 
     def _report_overflow(self) -> None:
-        found, ignored = [], only_in_branches(_OPERATIONS[self._netlist])
+        found, ignored = [], only_in_branches(operations(self._netlist))
         for stage, part in zip(self._runner.stages, self._plan.parts, strict=True):
             if (
                 stage.overflow_at >= 0
@@ -256,18 +255,13 @@ def _recorded(netlist: Netlist, record: Iterable[str] | str | None) -> tuple[str
 
 
 def _plan(netlist: Netlist, engine: str, fed: list[str], kept: list[str]) -> Plan:
-    if netlist not in _OPERATIONS:
-        _OPERATIONS[netlist] = operations(netlist)
     plans = _PLANS.setdefault(netlist, {})
     key = (engine, *kept)
     if key not in plans:
-        ops = _OPERATIONS[netlist]
+        ops = operations(netlist)
         context = Context(only_in_branches(ops), constants(netlist), netlist.past)
         plan = (vectorised_plan if engine == "auto" else literal_plan)(ops, fed, kept, context)
         if engine == "native":
-            # The C generator is loaded only for those who use it.
-            from flowsim.engine.compiled_part import native_plan
-
             plan = native_plan(netlist, plan)
         plans[key] = plan
     return plans[key]

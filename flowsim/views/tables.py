@@ -83,7 +83,11 @@ def margins_table(margins: Margins) -> Table:
 
     gain = margins.gain_margin
     rows = [
-        ("Closed loop", margins.stability, "" if margins.stable else "so these are no measure of safety"),
+        (
+            "Closed loop",
+            margins.stability,
+            "" if margins.stable else "so these are no measure of safety",
+        ),
         (
             "Gain margin",
             finite(gain, f" ({20 * math.log10(gain):+.2f} dB)"),
