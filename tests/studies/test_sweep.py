@@ -3,12 +3,15 @@ import io
 import json
 import re
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from diagrams import close, model, noise
+from diagrams import close, model, noise, recipes
+from hypothesis import assume, given
+from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -269,3 +272,28 @@ def test_the_plots_show_the_table():
     assert (band.min(), band.max()) == pytest.approx((1, 20))
     assert [bar.get_width() for bar in fl.plot_share(table, ax=axes[3]).patches] == [75, 37.5, 37.5]
     assert list(table.to_pandas()["meets"][:4]) == [True, True, True, False]
+
+
+@given(recipes(long=True), st.data())
+def test_any_wiring_sweeps_as_it_simulates(recipe, data):
+    """One block of the diagram is scaled by the parameter, which may close a loop with no delay."""
+    assume(recipe.is_solvable)
+    d, name = recipe.diagram(), data.draw(st.sampled_from(list(recipe.nodes)))
+    b, a, *_ = recipe.nodes[name]
+    del d.blocks[name]
+    d.add(name, d.param("g", 1) * fl.filt(b, a), f"{name}_in")
+    x, output = noise(150), d.outputs[0]
+    table = fl.sweep(d, {"g": [1, 0, -0.37]}, {"x": x, "w": 0.5}, traces=output)
+    for i, g in enumerate(table["g"]):
+        with warnings.catch_warnings(action="ignore", category=fl.FlowsimWarning):
+            try:
+                changed = d.with_params(g=g)
+                result = fl.simulate(changed, {"x": x, "w": 0.5}, record="all", engine="literal")
+            except fl.FlowsimError:
+                assert table.status[i].startswith("invalid")
+                continue
+            analysis = fl.analyze(changed)
+        assert table.ok[i] == (analysis.stability != "unstable")
+        if table.ok[i]:
+            scale = max(abs(values).max() for values in result.values())
+            np.testing.assert_allclose(table.traces[output][i], result[output], 0, 1e-10 * scale)

@@ -31,12 +31,12 @@ class Checkpoint:
     ) -> None:
         self.folder, self.batch, self._job = Path(folder), batch, job
         manifest, mark = self.folder / _MANIFEST, _fingerprint(job, runs)
-        if not manifest.exists():
+        if not manifest.exists() or not any(self.folder.glob("batch-*.npz")):
             try:
                 self.folder.mkdir(exist_ok=True)
             except OSError as error:
                 raise FlowsimError(f"cannot make {folder}: {error.strerror}.") from None
-            if any(not path.name.startswith(".") for path in self.folder.iterdir()):
+            if any(p != manifest and not p.name.startswith(".") for p in self.folder.iterdir()):
                 raise FlowsimError(
                     f"{folder} holds other files.", "Give a checkpoint its own folder."
                 )

@@ -59,6 +59,11 @@ def plot_bode(system: Any, at: str | None = None, *, ax: Any = None) -> list[Axe
         bar(top, x, [-decibels, 0], RED, "s", f"gain margin {decibels:.3g} dB at {where}")
     if math.isfinite(left := margins.phase_margin):
         x, phase, where = place(margins.gain_crossover)
+        # A dead time takes the phase down by many turns, which would flatten the margin.
+        if response.degrees.min() < min(phase, phase - left) - 360:
+            bottom.set_ylim(
+                min(phase, phase - left) - 270, max(response.degrees.max(), phase - left) + 20
+            )
         bottom.axhline(phase - left, color=GREY, linewidth=0.9)
         bar(bottom, x, [phase - left, phase], GREEN, "o", f"phase margin {left:.3g}° at {where}")
     if handles:

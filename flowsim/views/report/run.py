@@ -82,7 +82,8 @@ class Run:
         quieter = found.final > 0
         headline = "The noise is reduced." if quieter else "The noise is not reduced."
         self.findings.append(Finding("good" if quieter else "bad", headline, words))
-        return Section("Attenuation", [words, tables.bands_table(found)])
+        tapered = "The bands come from tapered windows, so the start of the run counts for less."
+        return Section("Attenuation", [words, tables.bands_table(found), tapered])
 
     def _sounds(self) -> Section:
         peak = float(abs(self.heard).max(initial=0))

@@ -26,6 +26,7 @@ from flowsim.views.report import media
 
 _MOST_PATHS = 6
 _LETTERED_ORDER = 12
+_LONGEST_PLAIN = 500
 _ROOTED_ORDER = 600
 _LOCUS_ORDER = 40
 
@@ -116,7 +117,9 @@ class Derivation:
             with section.unless_refused("H(z) in symbols"):
                 H = transfer(self.diagram, main.input, main.output, symbolic=True)
                 if H.symbols:
-                    typeset = media.formula(f"H(z) = {H.latex()}") or Code(f"H(z) = {H}")
+                    long = "It is too long to show. `flowsim analyze --symbolic` prints it."
+                    plain = Code(f"H(z) = {H}") if len(str(H)) < _LONGEST_PLAIN else long
+                    typeset = media.formula(f"H(z) = {H.latex()}") or plain
                     section.items += ["In symbols:", typeset, *H.notes]
         section.items.append(Code(main.difference_equation()))
         if main.transfer.order and _rooted(main):
