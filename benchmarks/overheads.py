@@ -83,5 +83,5 @@ def rows() -> Iterator[Row]:
     compileall.compile_dir(Path(fl.__file__).parent, quiet=1)
     commands = (["-m", "flowsim", "analyze", "cruise"], ["-c", "import control"])
     calls = (partial(subprocess.check_output, [sys.executable, *words]) for words in commands)
-    ours, theirs = fastest(*calls, rounds=4)
+    ours, theirs = fastest(*calls, rounds=10)
     yield at_most("`flowsim analyze cruise`, whole process", ours, "import control", theirs, 0.5)
