@@ -110,7 +110,7 @@ class _Batch:
 
     def run(self) -> Rows:
         with _ALGEBRA:
-            self.linear = self.job.diagram.is_linear
+            self.linear, self.sources = self.job.diagram.is_linear, self.job.sources
             self.wires = self.job.schedule.coefficients(self.values)
         self.streams = self._streams()
         alike, alone = self._sorted()
@@ -145,8 +145,8 @@ class _Batch:
             self.rows.status[runs] = f"invalid: {error.message}"
 
     def _streams(self) -> dict[str, list[tuple[list[int], Stream]]]:
-        found: dict[str, list[tuple[list[int], Stream]]] = {name: [] for name in self.job.sources}
-        for name, (source, letters) in self.job.sources.items():
+        found: dict[str, list[tuple[list[int], Stream]]] = {name: [] for name in self.sources}
+        for name, (source, letters) in self.sources.items():
             for runs in self._groups(letters, np.arange(self.size)):
                 with self._marking(runs):
                     scope = self.job.diagram.with_params(**self._of(runs[0], letters)).scope()
@@ -206,7 +206,7 @@ class _Batch:
         places = np.full(self.size, -1)
         places[runs] = np.arange(len(runs))
         shared, own = [], []
-        for name, (_, letters) in self.job.sources.items():
+        for name, (_, letters) in self.sources.items():
             if letters:
                 pairs = ((places[group], stream) for group, stream in self.streams[name])
                 own.append([(at[at >= 0], stream) for at, stream in pairs if at.max() >= 0])
