@@ -9,7 +9,7 @@ import numpy as np
 
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.expression import Expression, fold, nodes
-from flowsim.algebra.lettered import LetteredScope, in_powers_of_z
+from flowsim.algebra.lettered import LetteredScope, by_lag
 from flowsim.algebra.numbers import to_float
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.scope import Scope
@@ -42,9 +42,7 @@ class Formula:
         if self._scope.substituted or "j" in expression.variables:
             raise NoFormula
         self._terms = [self._scope.symbols[name][0] for name in value.symbols]
-        self.above, self.below = (
-            {-k: c for k, c in in_powers_of_z(p, 0).items()} for p in (value.num, value.den)
-        )
+        self.above, self.below = by_lag(value.num), by_lag(value.den)
         self._positive = [x for node in nodes(expression) for x in self._checked(node)]
         for term in (*self._terms, *self._positive):
             self._value(term, dict.fromkeys(letters, np.ones(1)))

@@ -74,6 +74,11 @@ def in_powers_of_z(p: Multinomial, top: int) -> dict[int, Multinomial]:
     return {k: p.context().from_dict(groups[k]) for k in sorted(groups, reverse=True)}
 
 
+def by_lag(p: Multinomial) -> dict[int, Multinomial]:
+    """The coefficient of each power of 1/z."""
+    return {-k: c for k, c in in_powers_of_z(p, 0).items()}
+
+
 def _monomials(p: Multinomial, symbols: Sequence[str]) -> list[Term]:
     def factor(name: str, exponent: int) -> str:
         bare = name.isidentifier() or (

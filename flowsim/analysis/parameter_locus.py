@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,7 +15,7 @@ from flowsim.algebra.systems import vector
 from flowsim.analysis.equations import require_linear
 from flowsim.analysis.linearize import linearised
 from flowsim.analysis.modes import Modes
-from flowsim.errors import FlowsimError, FlowsimWarning, LimitError
+from flowsim.errors import FlowsimError, LimitError, silenced
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 
@@ -58,7 +57,7 @@ def parameter_locus(diagram: Diagram, name: str, values: ArrayLike | None = None
 
 
 def _modes(diagram: Diagram, name: str, value: float) -> Complexes:
-    with warnings.catch_warnings(action="ignore", category=FlowsimWarning):
+    with silenced():
         changed = diagram.with_params(**{name: value})
         netlist = (changed if changed.is_linear else linearised(changed, {})).netlist()
     require_linear(netlist, netlist.nodes)

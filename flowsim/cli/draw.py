@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from flowsim.cli.inputs import check_outputs
-from flowsim.cli.shared import model_command
+from flowsim.cli.shared import model_command, names_in
 from flowsim.model.diagram import Diagram
 from flowsim.views.drawing.draw import draw as drawing_of
 
@@ -29,7 +29,7 @@ from flowsim.views.drawing.draw import draw as drawing_of
 def draw(diagram: Diagram, model: Path, output: str, expand: tuple[str, ...]) -> None:
     """Draw the block diagram."""
     check_outputs([output], model, diagram)
-    names = [name.strip() for given in expand for name in given.split(",")]
+    names = names_in(expand)
     everything = "all" in names and "all" not in diagram.signals
     drawing = drawing_of(diagram, None if output == "-" else output, expand=everything or names)
     if output == "-":

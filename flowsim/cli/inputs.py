@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -15,7 +14,7 @@ import click
 from flowsim import limits
 from flowsim.algebra.numbers import whole
 from flowsim.algebra.scope import Scope
-from flowsim.cli.shared import assignments
+from flowsim.cli.shared import assignments, with_options
 from flowsim.engine.simulator import Simulator
 from flowsim.errors import FlowsimError, LimitError, unknown
 from flowsim.language.fragments import parse_number, parse_source
@@ -112,7 +111,7 @@ class Drive:
 def drive_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a `model_command`, which is then handed a Drive as `drive`."""
     vars(function)["drive_of"] = Drive
-    return functools.reduce(lambda inner, option: option(inner), reversed(_OPTIONS), function)
+    return with_options(function, _OPTIONS)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -47,6 +47,21 @@ def ends_options(function: Callable[..., Any]) -> Callable[..., Any]:
     start = click.option("--from", "start", metavar="SIGNAL", help="Default: the first input.")
     end = click.option("--to", "end", metavar="SIGNAL", help="Default: the first output.")
     return start(end(function))
+
+
+def with_options(function: Callable[..., Any], options: Sequence[Any]) -> Callable[..., Any]:
+    """As if they were stacked above it, in this order."""
+    return functools.reduce(lambda inner, option: option(inner), reversed(options), function)
+
+
+def names_in(given: Iterable[str]) -> list[str]:
+    """Those of an option that may be repeated, and may list several with commas."""
+    return [name.strip() for text in given for name in text.split(",")]
+
+
+def check_one_printer(as_json: bool, output: str | None) -> None:
+    if as_json and output == "-":
+        raise FlowsimError("--json and `-o -` would both print.", "Give -o a file.")
 
 
 def assignments(option: str, given: Iterable[str]) -> dict[str, str]:

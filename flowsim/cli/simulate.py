@@ -12,7 +12,15 @@ import click
 from flowsim.algebra.numbers import exact
 from flowsim.analysis.equilibrium import Equilibrium, final_values, find_equilibrium
 from flowsim.cli.inputs import Drive, check_outputs, drive_options, stimuli
-from flowsim.cli.shared import at_option, json_option, model_command, plot_option, report
+from flowsim.cli.shared import (
+    at_option,
+    check_one_printer,
+    json_option,
+    model_command,
+    names_in,
+    plot_option,
+    report,
+)
 from flowsim.engine.simulator import ENGINES, Simulator
 from flowsim.engine.streaming import chunks
 from flowsim.errors import FlowsimError, warn
@@ -67,8 +75,7 @@ def simulate(
     as_json: bool,
 ) -> None:
     """Run the diagram, and summarise or write its outputs."""
-    if as_json and output == "-":
-        raise FlowsimError("--json and `-o -` would both print.", "Give -o a file.")
+    check_one_printer(as_json, output)
     if freeze and not any(isinstance(n, Adapted) for n in diagram.netlist().nodes.values()):
         raise FlowsimError("--freeze is for adaptive blocks, and the model has none.")
     sources = drive.sources(diagram)
@@ -103,7 +110,7 @@ def simulate(
 
 
 def _written(diagram: Diagram, record: tuple[str, ...]) -> list[str]:
-    names = [name.strip() for given in record for name in given.split(",")]
+    names = names_in(record)
     names = list(diagram.signals) if names == ["all"] and "all" not in diagram.signals else names
     return list(dict.fromkeys([*diagram.outputs, *names]))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -18,7 +17,16 @@ from flowsim import limits
 from flowsim.algebra.numbers import check_limit, whole
 from flowsim.algebra.scope import Scope
 from flowsim.cli.inputs import Drive, check_outputs, drive_options, stimuli
-from flowsim.cli.shared import assignments, json_option, model_command, plot_option, report
+from flowsim.cli.shared import (
+    assignments,
+    check_one_printer,
+    json_option,
+    model_command,
+    names_in,
+    plot_option,
+    report,
+    with_options,
+)
 from flowsim.errors import FlowsimError
 from flowsim.language.fragments import parse_number
 from flowsim.model.diagram import Diagram
@@ -49,7 +57,7 @@ _SHARED = [
 
 
 def _shared_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    return functools.reduce(lambda inner, option: option(inner), reversed(_SHARED), function)
+    return with_options(function, _SHARED)
 
 
 def _values(origin: str, text: str) -> Any:
@@ -140,8 +148,7 @@ def sweep(
     """Run the diagram for many values of its parameters, and tabulate metrics."""
     if not vary:
         raise FlowsimError("there is nothing to vary.", "Add, for example, --vary kp=100:2000:50.")
-    if as_json and output == "-":
-        raise FlowsimError("--json and `-o -` would both print.", "Give -o a file.")
+    check_one_printer(as_json, output)
     file = output if output != "-" and output and table_format(output) else None
     if options["resume"] and not file:
         raise FlowsimError("--resume needs the -o FILE of the sweep that was interrupted.")
@@ -172,7 +179,7 @@ def sweep(
 
 
 def _rows(path: str, vary: tuple[str, ...]) -> list[dict[str, float]]:
-    names = [name.strip() for given in vary for name in given.split(",")]
+    names = names_in(vary)
     if any("=" in name for name in names):
         raise FlowsimError("with --rows, --vary only names columns.", "For example, --vary kp,ki.")
     columns = [read_signal(path, name, fs=1).values.tolist() for name in names]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Container
+from collections.abc import Container, Iterable
 
 from flowsim.errors import FlowsimError
 
@@ -25,6 +25,11 @@ def check_name(name: object) -> str:
     if name in RESERVED:
         raise FlowsimError(f"`{name}` is reserved.", "Choose another name.")
     return name
+
+
+def listed(given: Iterable[str] | str | None) -> list[str]:
+    """An argument that takes one name, several or none."""
+    return [] if given is None else [given] if isinstance(given, str) else list(given)
 
 
 def unused(name: str, taken: Container[str]) -> str:

@@ -15,12 +15,12 @@ from flowsim.algebra.systems import vector
 from flowsim.errors import FlowsimError
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
+from flowsim.model.names import listed
 from flowsim.signals.progress import progress, watched
 from flowsim.studies.sweeps.job import Job
 from flowsim.studies.sweeps.metrics import (
     Metric,
     Requirement,
-    listed,
     parse_metric,
     parse_requirement,
 )

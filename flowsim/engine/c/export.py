@@ -18,6 +18,7 @@ from flowsim.errors import FlowsimError, unknown
 from flowsim.model.blocks import Stimulus
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
+from flowsim.model.names import listed
 from flowsim.model.netlist import Netlist
 from flowsim.signals.whole_file import whole_file
 
@@ -75,7 +76,7 @@ def export_c(
     if type not in TYPES:
         raise unknown("C type", type, TYPES)
     diagram = as_diagram(diagram)
-    whole, cuts, ends = diagram.netlist(), _listed(inputs), _listed(outputs)
+    whole, cuts, ends = diagram.netlist(), listed(inputs), listed(outputs)
     if subsystem is not None:
         ports, results = boundary(whole, subsystem)
         cuts, ends = ports + cuts, ends or results
@@ -87,7 +88,7 @@ def export_c(
     prefix, values = f"{subsystem}." if subsystem else "", diagram.params
 
     def generated(real: Real) -> tuple[Tuning, Statements, Files]:
-        tuning = tuned(diagram, part, real, None if tunable is None else _listed(tunable), prefix)
+        tuning = tuned(diagram, part, real, None if tunable is None else listed(tunable), prefix)
         code = Statements(
             Unit(title, tuning.netlist, part.inputs, part.outputs, real, tuning.formulas, prefix)
         )
@@ -110,10 +111,6 @@ def export_c(
     if folder is not None:
         exported.write(folder)
     return exported
-
-
-def _listed(names: Sequence[str] | str) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
 
 
 def _notes(diagram: Diagram, part: Netlist, code: Statements, tuning: Tuning) -> list[str]:

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.expression import Expression, fold
-from flowsim.algebra.lettered import LetteredScope, in_powers_of_z
+from flowsim.algebra.lettered import LetteredScope, by_lag
 from flowsim.algebra.numbers import to_float
 from flowsim.algebra.scope import Scope
 from flowsim.algebra.symbolic import Multinomial
@@ -88,9 +88,7 @@ class Formulas:
         for source, number in self._scope.symbols.values():
             if not isinstance(number, Fraction) and (names := self.followed(source)):
                 raise CannotFollow(names, "in a filter's design")
-        above, below = (
-            {-power: c for power, c in in_powers_of_z(p, 0).items()} for p in (value.num, value.den)
-        )
+        above, below = by_lag(value.num), by_lag(value.den)
         # One difference equation of high order would lose the accuracy that sections keep.
         if len(above) > _MOST_ABOVE or len(below) > _MOST_BELOW:
             raise CannotFollow(self.followed(system), "in an H(z) block of high order")

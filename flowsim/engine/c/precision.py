@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,7 +11,7 @@ from flowsim.engine.c.compiler import PLAIN
 from flowsim.engine.c.files import Files
 from flowsim.engine.c.library import Library
 from flowsim.engine.simulator import Simulator
-from flowsim.errors import FlowsimError, FlowsimWarning
+from flowsim.errors import FlowsimError, silenced
 from flowsim.model.netlist import Netlist
 
 _NOISE_SAMPLES, _MOST_SAMPLES = 1000, 100_000
@@ -79,8 +78,7 @@ def float_error(whole: Netlist, part: Netlist, narrow: Files, wide: Files) -> Fl
 
 def _run(netlist: Netlist, signals: Sequence[str]) -> np.ndarray:
     """Zeros if the model cannot run, as where its recordings are not at hand."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FlowsimWarning)
+    with silenced():
         try:
             simulator = Simulator(netlist, record=signals or None)
             count = min(simulator.length(), _MOST_SAMPLES)

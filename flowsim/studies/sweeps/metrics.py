@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -138,7 +138,3 @@ def parse_requirement(text: object, diagram: Diagram) -> Requirement:
     metric, bound = parse_metric(parts[1], diagram), parts[3].strip()
     bound = bound.removesuffix("%") if metric.kind == "overshoot" else bound
     return Requirement(metric, parts[2], float(parse_number(bound, f"the bound of {metric.name}")))
-
-
-def listed(given: Iterable[str] | str | None) -> list[str]:
-    return [] if given is None else [given] if isinstance(given, str) else list(given)

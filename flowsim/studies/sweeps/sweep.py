@@ -16,12 +16,12 @@ from flowsim.engine.lanes.layout import RUNS
 from flowsim.errors import FlowsimError
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
+from flowsim.model.names import listed
 from flowsim.signals.progress import progress
 from flowsim.studies.sweeps.checkpoint import Checkpoint
 from flowsim.studies.sweeps.job import Job, run_batch
 from flowsim.studies.sweeps.metrics import (
     Metric,
-    listed,
     parse_metric,
     parse_requirement,
     probes_for,

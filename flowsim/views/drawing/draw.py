@@ -10,6 +10,7 @@ from typing import Any
 
 from flowsim.errors import FlowsimError
 from flowsim.model.composition import as_diagram
+from flowsim.model.names import listed
 from flowsim.signals.whole_file import whole_file
 from flowsim.views.drawing.formats import as_dot, as_picture, as_svg
 from flowsim.views.drawing.lanes import Arrangement
@@ -71,7 +72,7 @@ def draw(
     if not diagram.inputs and not diagram.blocks:
         raise FlowsimError("the diagram is empty, so there is nothing to draw.")
     if not isinstance(expand, bool):
-        expand = [expand] if isinstance(expand, str) else list(expand)
+        expand = listed(expand)
     marked, key = cancelling(diagram)
     drawing = Drawing(Arrangement(schematic_of(diagram, expand, marked)), key)
     if path is not None:
