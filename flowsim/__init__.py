@@ -16,6 +16,7 @@ from flowsim.analysis.parameter_locus import ParameterLocus, parameter_locus
 from flowsim.analysis.responses import StepInfo, steady_state, step_info
 from flowsim.analysis.root_locus import RootLocus, root_locus
 from flowsim.analysis.stable_range import stable_range
+from flowsim.analysis.verdicts import Verdict, verdict
 from flowsim.design.controllers import pid
 from flowsim.design.discretise import c2d, foh, impinvar, matched, tustin, zoh
 from flowsim.design.filters import (
@@ -136,6 +137,7 @@ __all__ = [
     "TransferFunction",
     "Tuning",
     "UnknownNameError",
+    "Verdict",
     "Verification",
     "__version__",
     "analyze",
@@ -227,6 +229,7 @@ __all__ = [
     "tune",
     "tustin",
     "uniform",
+    "verdict",
     "verify",
     "write_signal",
     "z",

@@ -67,6 +67,10 @@ class NoEquilibriumError(FlowsimError):
     """No constant signals satisfy the diagram at these inputs."""
 
 
+class NoSlopeError(FlowsimError):
+    """A block has no finite slope at the equilibrium."""
+
+
 class LimitError(FlowsimError):
     """The request is valid, but larger than flowsim will attempt."""
 

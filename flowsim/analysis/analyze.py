@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.roots import Root, Stability, repeated, roots_of, simple_roots
 from flowsim.algebra.transfer_function import TransferFunction, real_if_possible
 from flowsim.analysis.cancellations import Cancellation, Path
-from flowsim.analysis.equations import as_transfer, endpoints, path_ratio
+from flowsim.analysis.equations import as_transfer, endpoints, path_ratio, require_linear
 from flowsim.analysis.lettered import SymbolicTransferFunction
-from flowsim.analysis.modes import Modes
+from flowsim.analysis.verdicts import Judgement, LinearView, Scope, Verdict
 from flowsim.errors import LimitError, listing, warn
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
@@ -59,29 +60,70 @@ def transfer(
 
 
 def analyze(
-    diagram: Diagram, input: str | None = None, output: str | None = None, tol: float = 1e-3
+    diagram: Diagram,
+    input: str | None = None,
+    output: str | None = None,
+    tol: float = 1e-3,
+    *,
+    at: Mapping[str, Any] | None = None,
 ) -> Analysis:
     """H(z), what cancelled on the way to it, and the stability of the whole diagram.
 
-    A pole p and a zero q nearly cancel if |p - q| <= tol |1 - |p||, or if |p - q| <= 1e-9.
+    A pole p and a zero q nearly cancel if |p - q| <= tol |1 - |p||, or if |p - q| <= 1e-9. A path
+    that is not linear is refused, unless `at` says for which inputs to linearise it; `at={}` takes
+    their defaults.
     """
-    analysis = Analysis(as_diagram(diagram), input, output, tolerance_of(tol))
+    diagram = as_diagram(diagram)
+    netlist = diagram.netlist()
+    if at is None and netlist.nonlinear:
+        require_linear(netlist, netlist.between(*endpoints(netlist, input, output)))
+    return analysis_of_view(LinearView(diagram, at), input, output, tol)
+
+
+def analysis_of_view(
+    view: LinearView, input: str | None, output: str | None, tol: float = 1e-3
+) -> Analysis:
+    """Analyse one path of a view, and warn of dangerous factors that were written into blocks."""
+    analysis = Analysis(view, input, output, tolerance_of(tol))
     for message, dangerous in analysis.written_factors:
         if dangerous:
             warn(message)
     return analysis
 
 
-class Analysis:
-    """Roots are found when they are first asked for."""
+def shown_poles(diagram: Diagram) -> np.ndarray:
+    """Return the poles of a diagram's H(z), and warn if it has a lasting mode that they lack."""
+    analysis = analyze(diagram)
+    poles, hidden = analysis.transfer.poles, []
+    for mode, _, _ in analysis.unsettled:
+        if np.isclose(poles, mode.value, 1e-12, 0).sum() < mode.multiplicity:
+            hidden += [format_complex(mode.value, pair=True)] if mode.value.imag >= 0 else []
+    if hidden:
+        warn(
+            f"The diagram is {analysis.stability}: the poles of H(z) hide a mode at z = "
+            f"{', '.join(hidden[:4])}. `fl.analyze(diagram).modes` has every mode."
+        )
+    return poles
 
-    def __init__(self, diagram: Diagram, input: str | None, output: str | None, tol: float) -> None:
-        self._netlist = netlist = diagram.netlist()
+
+class Analysis:
+    """The H(z) of one path, and the verdict on the whole diagram.
+
+    Roots are found when they are first asked for.
+    """
+
+    def __init__(
+        self, diagram: Diagram | LinearView, input: str | None, output: str | None, tol: float
+    ) -> None:
+        self._view = view = diagram if isinstance(diagram, LinearView) else LinearView(diagram)
+        self._netlist = netlist = view.diagram.netlist()
         self.input, self.output = endpoints(netlist, input, output)
-        self.tol = tol
+        if view.failure and not view.has_transfer(self.input, self.output):
+            raise view.failure
+        self.tol, self.operating_point = tol, view.point
         self._unreduced = path_ratio(netlist, self.input, self.output)
         self.transfer = as_transfer(self._unreduced, netlist)
-        self._modes = Modes.of(netlist)
+        self._modes = view.modes
         self._left_out: list[str] = []
 
     @property
@@ -99,14 +141,24 @@ class Analysis:
         return real_if_possible(repeated(self.distinct_modes))
 
     @property
-    def stability(self) -> Stability:
-        """Of all the modes, hidden ones too."""
-        return self._modes.verdict.stability
+    def verdict(self) -> Verdict:
+        """The verdict on the whole diagram, with its scope."""
+        return self._view.verdict
+
+    @property
+    def stability(self) -> Judgement:
+        """Of all the modes, hidden ones too; or "undecided", where they do not settle it."""
+        return self.verdict.stability
+
+    @property
+    def scope(self) -> Scope | None:
+        """What the verdict is about: "linear", "local" or "frozen"."""
+        return self.verdict.scope
 
     @property
     def certified(self) -> bool:
         """False where the verdict rests on a numerical method with no error bound."""
-        return self._modes.verdict.certified
+        return self.verdict.certified
 
     @cached_property
     def cancellations(self) -> list[Cancellation]:
@@ -171,7 +223,7 @@ class Analysis:
             notes.append(f"No path leads from `{self.input}` to `{self.output}`.")
         if curved := [owner(name) for name in self._netlist.nodes if name not in self._modes.nodes]:
             names = listing(list(dict.fromkeys(curved)), 6)
-            notes.append(f"The verdict leaves out the loop through {names}, which is not linear.")
+            notes.append(f"The modes leave out the loop through {names}, which is not linear.")
         notes += [message for message, _ in self.written_factors]
         with suppress(LimitError):
             if not self.certified:

@@ -7,7 +7,7 @@ then has only the nonlinear blocks left.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -22,7 +22,8 @@ from flowsim.model.names import block_of
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Applied, Driven, Filtered, Primitive, only_in_branches
 
-_ONE = ":one"
+CONSTANT = ":one"
+"""The term of an equation that stands for the number 1."""
 _TOLERANCE = 1e-12
 _SHARES = [*0.5 ** np.arange(12), *0.1 ** np.arange(4, 16)]
 """Of a Newton step. An exponential needs the smallest."""
@@ -33,7 +34,7 @@ _SECOND_SEARCH = 12
 def _equation(name: str, node: Primitive, driven: Mapping[str, Fraction]) -> dict[str, Fraction]:
     own, others = Fraction(1), dict(node.feedthrough)
     if isinstance(node, Driven):
-        others = {_ONE: driven[name]}
+        others = {CONSTANT: driven[name]}
     elif isinstance(node, Filtered):
         ratio = node.ratio.reduced()
         own, others = poly.value_at(ratio.a, 1), {node.inputs[0]: poly.value_at(ratio.b, 1)}
@@ -41,9 +42,17 @@ def _equation(name: str, node: Primitive, driven: Mapping[str, Fraction]) -> dic
 
 
 class Balance:
-    """The signals are `offset + basis @ free`, and each nonlinear block leaves one equation."""
+    """The signals are `offset + basis @ free`, and each nonlinear block leaves one equation.
 
-    def __init__(self, netlist: Netlist, driven: Mapping[str, Fraction]) -> None:
+    `laws` are further linear equations, which may have unknowns of their own.
+    """
+
+    def __init__(
+        self,
+        netlist: Netlist,
+        driven: Mapping[str, Fraction],
+        laws: Sequence[Mapping[str, Fraction]] = (),
+    ) -> None:
         self.netlist, self.driven = netlist, driven
         self.curved = {n: node for n, node in netlist.nodes.items() if isinstance(node, Applied)}
         linear = [name for name in netlist.nodes if name not in self.curved]
@@ -51,14 +60,17 @@ class Balance:
         arguments = {
             x: None for node in self.curved.values() for x in node.inputs if x not in self.curved
         }
+        own = {x: None for law in laws for x in law if x not in netlist.nodes and x != CONSTANT}
+        inner = [name for name in linear if name not in arguments]
         solved = general_solution(
-            rows, [[n for n in linear if n not in arguments], [*self.curved], [*arguments], [_ONE]]
+            [*rows, *laws], [[*own], inner, [*self.curved], [*arguments], [CONSTANT]]
         )
-        if _ONE in solved:
+        if CONSTANT in solved:
             raise self.failure()
         self.index = {name: i for i, name in enumerate(netlist.nodes)}
         columns = {
-            name: j for j, name in enumerate([_ONE, *(n for n in self.index if n not in solved)])
+            name: j
+            for j, name in enumerate([CONSTANT, *(n for n in self.index if n not in solved)])
         }
         matrix = np.zeros((len(self.index), len(columns)))
         for name, i in self.index.items():
@@ -188,6 +200,19 @@ class Balance:
         return not len(free) or bool(
             slopes.size and np.linalg.matrix_rank(_scaled(slopes)[0]) == len(free)
         )
+
+    def is_degenerate(self, free: Floats) -> bool:
+        """Whether the slopes cannot be told from singular ones, as at a double root."""
+        _, scales, slopes = self._residuals(free, True)
+        if not slopes.size:
+            return False
+        scaled, rows, columns = _scaled(slopes)
+        inverse = np.linalg.pinv(scaled)
+        for blur in (inverse * (_TOLERANCE * scales / rows)).T / columns:
+            change = (self._residuals(free + blur, True)[2] - slopes) / columns / rows[:, None]
+            if abs(inverse @ change).max() > 0.05:
+                return True
+        return False
 
     def failure(self) -> NoEquilibriumError:
         netlist = self.netlist

@@ -41,7 +41,8 @@ def require_linear(netlist: Netlist, names: Iterable[str]) -> None:
         if name in netlist.nonlinear:
             raise NotLinearError(
                 f"{netlist.described(name)} is not linear, so there is no H(z) through it.",
-                "Linearise the diagram first, with `fl.linearize(diagram, at={...})`.",
+                "Linearise the diagram first, with `fl.linearize(diagram, at={...})`. "
+                "`fl.verdict(diagram)` judges its stability as it is.",
                 netlist.place(name),
             )
 

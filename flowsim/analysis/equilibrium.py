@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -12,9 +12,11 @@ import networkx as nx
 import numpy as np
 
 from flowsim.algebra import polynomial as poly
-from flowsim.algebra.numbers import exact, to_float
+from flowsim.algebra.numbers import exact, format_number, to_float
+from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.ratio import Ratio
 from flowsim.analysis.balance import Balance
+from flowsim.analysis.from_rest import conservation_laws, value_reached
 from flowsim.errors import FlowsimError, NoEquilibriumError, unknown
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
@@ -22,9 +24,12 @@ from flowsim.model.functions import ROUNDINGS
 from flowsim.model.names import block_of
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Adapted, Applied, Driven, Filtered, Primitive, Weighted
+from flowsim.signals.sources import Constant
 
 _LATE = 2.0**40
 """The sample at which a ramp inside the diagram is read."""
+_DEPTHS = (1, 2, 4, 8)
+"""How many integrators in series the conservation laws look through, at each attempt."""
 
 
 class Equilibrium(dict[str, float]):
@@ -36,6 +41,16 @@ class Equilibrium(dict[str, float]):
         self.everything, self.unique = values, unique
         self.other: Mapping[str, float] = {}
         """Where the search met a second equilibrium, the signals that differ there."""
+        self.degenerate = False
+        """Whether two equilibria merge here, so that the linearisation has a mode at z = 1."""
+
+    @property
+    def others(self) -> str:
+        """A sentence on the other equilibria, which is empty if none is known."""
+        if not self.unique:
+            return "The equilibrium is not the only one."
+        there = ", ".join(f"{n} = {format_number(x)}" for n, x in [*self.other.items()][:3])
+        return there and f"There is another equilibrium, at {there}. Initial conditions choose one."
 
 
 def equilibrium(
@@ -43,18 +58,25 @@ def equilibrium(
 ) -> Equilibrium:
     """The value at which each signal can rest, for constant inputs `at`.
 
-    Other inputs take the final value of their default. Where there are several equilibria, the
-    search starts from `guess`, or from the initial conditions.
+    Other inputs take the final value of their default. Where there are several equilibria, it is
+    the one that a run from rest reaches; or the search starts from `guess`, or from the initial
+    conditions.
     """
     netlist = as_diagram(diagram).netlist()
-    return find_equilibrium(netlist, final_values(netlist, {} if at is None else at), guess)
+    return find_equilibrium(netlist, final_values(netlist, at), guess)
 
 
-def final_values(netlist: Netlist, at: Mapping[str, Any]) -> dict[str, Fraction]:
-    if not isinstance(at, Mapping):
-        if not netlist.inputs:
-            raise FlowsimError("the diagram has no input to give a value to.")
-        at = {netlist.inputs[0]: at}
+def named_inputs(inputs: Sequence[str], at: Any) -> dict[str, Any]:
+    """Return `at` as a mapping. A lone number is the value of the first input."""
+    if at is None or isinstance(at, Mapping):
+        return dict(at or {})
+    if not inputs:
+        raise FlowsimError("the diagram has no input to give a value to.")
+    return {inputs[0]: at}
+
+
+def final_values(netlist: Netlist, at: Mapping[str, Any] | None) -> dict[str, Fraction]:
+    at = named_inputs(netlist.inputs, at)
     for name in at.keys() - set(netlist.inputs):
         raise unknown("input", name, netlist.inputs)
     values = {name: exact(value, f"the value of `{name}`") for name, value in at.items()}
@@ -90,7 +112,19 @@ def smoothed(netlist: Netlist) -> Netlist:
             )
         elif is_quantiser(netlist, name):
             nodes[name] = Weighted(node.inputs, (Fraction(1),))
+        elif _function(netlist, name) == "min" and _function(netlist, node.inputs[0]) == "max":
+            # A dead zone of width 0 has two corners, which cancel.
+            low, high = (
+                netlist.nodes[x] for x in (nodes[node.inputs[0]].inputs[1], node.inputs[1])
+            )
+            if _level(netlist, low) is not None and _level(netlist, low) == _level(netlist, high):
+                nodes[name] = Weighted(node.inputs, (Fraction(0), Fraction(1)))
     return replace(netlist, nodes=nodes)
+
+
+def _level(netlist: Netlist, node: Primitive) -> Fraction | None:
+    is_constant = isinstance(node, Driven) and isinstance(node.source, Constant)
+    return netlist.scope.number(node.source.value) if is_constant else None  # type: ignore[union-attr]
 
 
 def find_equilibrium(
@@ -103,12 +137,47 @@ def find_equilibrium(
         roots = balance.roots(hints, most=1 if guess else 4)
         if not roots:
             raise balance.failure()
-        found = [dict(zip(netlist.nodes, balance.signals(r).tolist(), strict=True)) for r in roots]
-        point = Equilibrium(netlist, found[0], balance.is_unique(roots[0]))
-    if point.unique and found[1:]:
-        point.other = {n: found[1][n] for n in point if not math.isclose(found[1][n], point[n])}
+        unique = balance.is_unique(roots[0])
+        found = [_values(balance, root) for root in roots]
+        chosen, root = balance, roots[0]
+        if not guess and not unique:
+            chosen, root = _conserving(balance, hints) or (chosen, root)
+        if not hints and (not chosen.is_unique(root) or (unique and len(roots) > 1)):
+            root = _reached(chosen, root)
+        point = Equilibrium(netlist, _values(chosen, root), unique)
+        point.degenerate = unique and balance.is_degenerate(root)
+    for values in found if unique else ():
+        differing = (n for n in point if not math.isclose(values[n], point[n], rel_tol=1e-6))
+        point.other = point.other or {name: values[name] for name in differing}
     _check_ramps(netlist, point)
     return point
+
+
+def _values(balance: Balance, root: Floats) -> dict[str, float]:
+    return dict(zip(balance.netlist.nodes, balance.signals(root).tolist(), strict=True))
+
+
+def _conserving(balance: Balance, hints: Mapping[str, float]) -> tuple[Balance, Floats] | None:
+    """Narrow a family of equilibria down to those that the start of the run allows."""
+    netlist, found = balance.netlist, None
+    for depth in _DEPTHS:
+        try:
+            narrowed = Balance(netlist, balance.driven, conservation_laws(netlist, depth))
+        except NoEquilibriumError:
+            break
+        if not (roots := narrowed.roots(hints, most=1)):
+            break
+        found = narrowed, roots[0]
+        if narrowed.is_unique(roots[0]):
+            break
+    return found
+
+
+def _reached(balance: Balance, otherwise: Floats) -> Floats:
+    """Return the root at which a run from rest settles, or else `otherwise`."""
+    end = value_reached(balance.netlist, balance.driven) if balance.curved else None
+    roots = [] if end is None else balance.roots(end, most=1)
+    return roots[0] if roots else otherwise
 
 
 def _check_ramps(netlist: Netlist, point: Equilibrium) -> None:

@@ -25,6 +25,7 @@ from flowsim.algebra.symbolic import Multinomial, Symbolic, check_size, ring
 from flowsim.algebra.systems import state_equations
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.equations import as_transfer, path_ratio, require_linear
+from flowsim.analysis.linearize import linearisation_of
 from flowsim.model.diagram import Diagram
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Filtered, Primitive, Weighted
@@ -113,7 +114,10 @@ class SymbolicTransferFunction:
     def __init__(self, diagram: Diagram, start: str, end: str, letters: Collection[str]) -> None:
         self._diagram, self._ends = diagram.copy(), (start, end)
         netlist = diagram.netlist()
-        equations = LetteredEquations(netlist, netlist.between(start, end), letters)
+        source = linearisation_of(diagram)
+        moving = [name for name in letters if source and source.moves(name)]
+        equations = LetteredEquations(netlist, netlist.between(start, end), {*letters} - {*moving})
+        equations.scope.substituted |= dict.fromkeys(moving, "where it moves the operating point")
         num, den = equations.solved(start, end)
         self._scope, self._common = equations.scope, num.gcd(den)
         whole = Symbolic(num / self._common, den / self._common, equations.symbols)

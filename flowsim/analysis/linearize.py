@@ -2,40 +2,32 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
-import networkx as nx
-
-from flowsim.algebra.expression import Expression, substituted, with_held
-from flowsim.algebra.numbers import exact, format_number
+from flowsim.algebra.expression import Expression, held, substituted, with_held
+from flowsim.algebra.lettered import LetteredScope
+from flowsim.algebra.numbers import format_number
 from flowsim.algebra.transfer_function import TransferFunction
-from flowsim.analysis.balance import value_and_slopes
-from flowsim.analysis.equations import as_transfer, path_ratio
-from flowsim.analysis.equilibrium import (
-    Equilibrium,
-    final_values,
-    find_equilibrium,
-    is_quantiser,
-    smoothed,
-)
-from flowsim.errors import FlowsimError, NoEquilibriumError, listing, warn
-from flowsim.model.blocks import Gain, Placed, Stimulus, Sum, System
+from flowsim.analysis.doubts import Scrutiny
+from flowsim.analysis.equilibrium import Equilibrium, is_quantiser, named_inputs
+from flowsim.analysis.tangent import Tangent
+from flowsim.errors import FlowsimError, listing, silenced, warn
+from flowsim.model.adaptive import Adaptive
+from flowsim.model.blocks import Block, Gain, Placed, Stimulus, Sum, System
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.functions import ROUNDINGS
-from flowsim.model.names import block_of, is_anonymous
-from flowsim.model.netlist import Netlist
-from flowsim.model.primitives import Adapted, Applied, Driven, Filtered, Primitive, Weighted
+from flowsim.model.names import block_of
+from flowsim.model.primitives import Adapted, Applied
 from flowsim.signals.sources import Constant
 
-_ON_A_CORNER = 1e-10
-_LIMITERS = ("clip", "min", "max", "lookup", "quantize")
 _MOST_PROBED = 50
+_FAR_APART = (0.371, 1.93, 43.7, 1.09e-3, 1.27e4, -0.613, -71.3)
+"""Multiples of a parameter. One that moves nothing at any of them is taken to move nothing."""
 
 
 @dataclass(frozen=True)
@@ -56,20 +48,118 @@ class OperatingPoint:
     notes: Sequence[str]
 
 
+class Linearisation:
+    """A diagram as it was drawn, and the inputs and the guess that choose its equilibrium."""
+
+    def __init__(
+        self, drawn: Diagram, at: Any = None, guess: Mapping[str, Any] | None = None
+    ) -> None:
+        self.drawn, self.guess = drawn.copy(), guess
+        self.at = named_inputs(drawn.inputs, at)
+        self._moves: dict[str, bool] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("drawn", "at", "guess", "_moves")}
+
+    @cached_property
+    def tangent(self) -> Tangent:
+        return Tangent(self.drawn, self.at, self.guess)
+
+    @cached_property
+    def scrutiny(self) -> Scrutiny:
+        return Scrutiny(self.tangent, self.at)
+
+    def with_params(self, /, **values: Any) -> Linearisation:
+        return Linearisation(self.drawn.with_params(**values), self.at, self.guess)
+
+    def moves(self, name: str) -> bool:
+        """Whether a parameter shapes a nonlinear block, or moves one along its curve."""
+        if name not in self._moves:
+            self._moves[name] = self._shapes(name) or not all(
+                self._is_unmoved(name, (self.drawn.params[name] or 1) * k) for k in _FAR_APART
+            )
+        return self._moves[name]
+
+    def only_adapts(self, name: str) -> bool:
+        """Whether a parameter sets how adaptive blocks learn, and nothing else."""
+        scope = LetteredScope(self.drawn.scope(), [name])
+        blocks = (placed.block for placed in self.drawn.blocks.values())
+        users = [block for block in blocks if any(map(scope.followed, held(block)))]
+        adaptive = all(isinstance(block, Adaptive) for block in users)
+        settings = (e for block in users for e in _small_signal_settings(block))
+        return bool(users) and adaptive and not any(map(scope.followed, settings))
+
+    def _shapes(self, name: str) -> bool:
+        scope = LetteredScope(self.drawn.scope(), [name])
+        placed = (self.drawn.blocks[block].block for block in self.tangent.gains)
+        expressions = (e for block in placed for e in _small_signal_settings(block))
+        return any(map(scope.followed, expressions))
+
+    def _is_unmoved(self, name: str, value: float) -> bool:
+        """A value that the model refuses, such as half a delay, shows nothing either way."""
+        if not self.tangent.smooth.nonlinear:
+            return True
+        for other in (value, round(value)):
+            try:
+                with silenced():
+                    changed = self.drawn.with_params(**{name: other})
+                    changed.netlist()
+            except FlowsimError:
+                continue
+            with suppress(FlowsimError):
+                moved = Linearisation(changed, self.at, self.tangent.point.everything)
+                as_doubtful = bool(moved.scrutiny.doubt) == bool(self.scrutiny.doubt)
+                return as_doubtful and moved.tangent.has_the_arguments_of(self.tangent)
+            return False
+        return True
+
+
+def _small_signal_settings(block: Block) -> list[Expression]:
+    """Of an adaptive block, only the weights that it starts with count."""
+    return held(vars(block)["initial"]) if isinstance(block, Adaptive) else held(block)
+
+
 class LinearDiagram(Diagram):
-    """Its signals are deviations from `operating_point`."""
+    """Its signals are deviations from `operating_point`, and its verdicts are about that point."""
 
     operating_point: OperatingPoint
     held: tuple[str, ...]
     """The parameters that became constants."""
+    _made_from: Linearisation
+    _made_of: tuple[str, ...]
 
     def check_parameter(self, name: str) -> None:
         if name in self.held:
             raise FlowsimError(
                 f"the slopes depend on `{name}`, so the linearised diagram holds it fixed.",
-                "Change it first, and then linearise; or sweep it.",
+                "Change it, vary it or sweep it in the diagram from before `linearize`.",
             )
         super().check_parameter(name)
+
+    def with_params(self, /, **values: Any) -> Diagram:
+        """A copy with other values. If they move the operating point, it is linearised anew."""
+        changed, source = super().with_params(**values), linearisation_of(self)
+        if source is None or not source.tangent.gains:
+            return changed
+        assert isinstance(changed, LinearDiagram)
+        changed._made_from = moved = source.with_params(**values)
+        if all(name in self.parameters and not source.moves(name) for name in values):
+            return changed
+        anew = linearised(moved, self.held)
+        anew.outputs, anew.expectations = changed.outputs, changed.expectations
+        anew.defaults, anew.initials = changed.defaults, changed.initials
+        return anew
+
+
+def linearisation_of(diagram: Diagram) -> Linearisation | None:
+    """Return what a linearised diagram was made from, unless blocks have since been added to it."""
+    if not isinstance(diagram, LinearDiagram) or diagram._made_of != _contents(diagram):
+        return None
+    return None if diagram._made_from.drawn.is_linear else diagram._made_from
+
+
+def _contents(diagram: Diagram) -> tuple[str, ...]:
+    return (*diagram.defaults, *diagram.blocks)
 
 
 def linearize(
@@ -77,37 +167,25 @@ def linearize(
 ) -> LinearDiagram:
     """A linear diagram with the same signal names, about the equilibrium for the inputs `at`.
 
-    It warns if a block is saturated there, or on a corner. A parameter that the slopes depend on
-    becomes a constant.
+    It warns if a block is saturated there or on a corner, or if a source varies a loop's gain. A
+    parameter that the slopes depend on becomes a constant.
     """
-    linear = linearised(as_diagram(diagram), {} if at is None else at, guess)
+    diagram = as_diagram(diagram)
+    if isinstance(diagram, LinearDiagram) and linearisation_of(diagram) and not at and not guess:
+        return diagram.copy()  # type: ignore[return-value]
+    source = Linearisation(diagram, at, guess)
+    linear = linearised(source)
     for message in linear.operating_point.warnings:
         warn(message)
+    if source.tangent.gains and (doubt := source.scrutiny.doubt) and doubt.kind == "varying":
+        warn(f"{doubt.reason}. {doubt.advice}")
     return linear
 
 
-def linear_view(
-    diagram: Diagram, at: Mapping[str, Any], ends: Sequence[tuple[str, str]]
-) -> tuple[Diagram, OperatingPoint | None]:
-    """The diagram, linearised if it has to be. Linear paths need no equilibrium."""
-    netlist = diagram.netlist()
-    if not netlist.nonlinear:
-        final_values(replace(netlist, nodes={}), at)
-        return diagram, None
-    try:
-        linear = linearised(diagram, at)
-    except NoEquilibriumError:
-        if any(netlist.nonlinear.keys() & netlist.between(*pair) for pair in ends):
-            raise
-        return diagram, None
-    return linear, linear.operating_point
-
-
-def linearised(
-    diagram: Diagram, at: Mapping[str, Any], guess: Mapping[str, Any] | None = None
-) -> LinearDiagram:
-    tangent = _Tangent(diagram, at, guess)
-    fixed = _slope_parameters(diagram, at, tangent)
+def linearised(source: Linearisation, fixed: Sequence[str] | None = None) -> LinearDiagram:
+    """Build the linear diagram. `fixed` are the parameters to hold, if they are known already."""
+    diagram, tangent = source.drawn, source.tangent
+    fixed = _slope_parameters(source) if fixed is None else fixed
     linear = LinearDiagram()
     vars(linear).update(vars(diagram.copy()), origin=None, initials={}, blocks={}, attenuation=None)
     linear.defaults = dict.fromkeys(diagram.inputs)
@@ -133,12 +211,13 @@ def linearised(
             linear.blocks[name] = replace(
                 placed, block=replace(block, initial=None) if hasattr(block, "initial") else block
             )
-    notes = tangent.notes
+    notes = _notes(tangent)
     if fixed:
         notes.append(f"The slopes depend on {listing(fixed)}, held fixed from here on.")
-    kinds = diagram.netlist().kinds
+    kinds = tangent.netlist.kinds
     blocks = [LinearisedBlock(name, kinds[name], gains) for name, gains in tangent.gains.items()]
-    linear.operating_point = OperatingPoint(tangent.point, blocks, tangent.warnings, notes)
+    linear.operating_point = OperatingPoint(tangent.point, blocks, _warnings(tangent), notes)
+    linear._netlist, linear._made_from, linear._made_of = None, source, _contents(linear)
     return linear
 
 
@@ -160,13 +239,14 @@ def _replacement(
     }
 
 
-def _slope_parameters(diagram: Diagram, at: Mapping[str, Any], tangent: _Tangent) -> list[str]:
-    """Those whose change would change the linear diagram in ways that it could not follow."""
+def _slope_parameters(source: Linearisation) -> list[str]:
+    """Those whose smallest change would change a slope, which the linear diagram cannot follow."""
+    diagram, tangent = source.drawn, source.tangent
 
     def leaves_the_slopes(name: str, value: float) -> bool:
         for other in (value * 0.999 or 0.001, round(value) + 1):
             with suppress(FlowsimError):
-                moved = _Tangent(diagram.with_params(**{name: other}), at, tangent.point)
+                moved = Tangent(diagram.with_params(**{name: other}), source.at, tangent.point)
                 return moved.has_the_slopes_of(tangent)
         return False
 
@@ -176,143 +256,47 @@ def _slope_parameters(diagram: Diagram, at: Mapping[str, Any], tangent: _Tangent
     ]
 
 
-class _Tangent:
-    """The gain of each nonlinear block from each of its inputs."""
-
-    def __init__(
-        self, diagram: Diagram, at: Mapping[str, Any], guess: Mapping[str, Any] | None
-    ) -> None:
-        self.netlist = netlist = diagram.netlist()
-        self.point = find_equilibrium(netlist, final_values(netlist, at), guess)
-        self.warnings: list[str] = []
-        self.notes: list[str] = []
-        nodes: dict[str, Primitive] = dict(smoothed(netlist).nodes)
-        self._steep: list[str] = []
-        corners = []
-        for name, node in nodes.items():
-            if isinstance(node, Applied):
-                nodes[name], on_a_corner = self._linear(name, node)
-                corners += [name] * on_a_corner
-        self.linear = replace(netlist, nodes=nodes)
-        for name in self._steep:
-            self._check_unused(name, corners)
-            nodes[name] = Weighted(nodes[name].inputs, (Fraction(0),) * len(nodes[name].inputs))
-        insides: dict[str, dict[str, Primitive]] = {
-            block_of(name): {} for name in netlist.nonlinear
-        }
-        for name, node in nodes.items():
-            insides.get(block_of(name), {})[name] = node
-        self.gains = {
-            name: self._gains(name, diagram.blocks[name], inside)
-            for name, inside in insides.items()
-        }
-        self._remark(diagram, {block_of(name) for name in corners if self._matters(name)})
-
-    def _linear(self, name: str, node: Applied) -> tuple[Weighted, bool]:
-        arguments = [self.point.everything[x] for x in node.inputs]
-        a, b = node.function.corner(*arguments) if node.function.corner else (0, math.inf)
-        on_a_corner = math.isfinite(b) and abs(a - b) <= _ON_A_CORNER * max(abs(a), abs(b))
-        if on_a_corner and node.function.name in ("min", "max"):
-            arguments = [a, a]
-        slopes = value_and_slopes(node, arguments)[1]
-        if not all(map(math.isfinite, slopes)):
-            self._steep.append(name)
-            slopes = [1.0] * len(slopes)
-        on_a_corner &= (
-            self.netlist.kinds[block_of(name)] != "relay" or node.function.name != "equal"
-        )
-        return Weighted(node.inputs, tuple(map(exact, slopes))), on_a_corner
-
-    def _check_unused(self, name: str, corners: Sequence[str]) -> None:
-        """An infinite slope does no harm where a limit or a `where` keeps small signals from it."""
-        live = self.netlist.graph.copy()
-        for other, node in self.netlist.nonlinear.items():
-            chooses = isinstance(node, Applied) and node.function.name in ("min", "max", "where")
-            if chooses and other not in corners:
-                slopes = self.linear.nodes[other].feedthrough.items()
-                live.remove_edges_from((x, other) for x, slope in slopes if not slope)
-        feeding = nx.ancestors(live, name) | {name}
-        varies = any(
-            x in self.netlist.inputs or isinstance(self.netlist.nodes[x], Filtered) for x in feeding
-        )
-        if varies and not all(map(is_anonymous, nx.descendants(live, name) | {name})):
-            raise FlowsimError(
-                f"{self.netlist.described(name)} has no finite slope at the equilibrium.",
-                "Linearise at other values of the inputs.",
-                self.netlist.place(name),
-            )
-
-    def _gains(
-        self, name: str, placed: Placed, inside: dict[str, Primitive]
-    ) -> dict[str, TransferFunction]:
-        nodes = self.netlist.nodes
-        varying = [x for x in dict.fromkeys(placed.inputs) if not _is_constant(self.netlist, x)]
-        alone = replace(self.linear, nodes={x: Driven(None) for x in placed.inputs} | inside)
-        if isinstance(nodes[name], Adapted):
-            varying = varying[:1] if placed.inputs[0] in varying else []
-        return {x: as_transfer(path_ratio(alone, x, name), alone) for x in varying}
-
-    def _matters(self, name: str) -> bool:
-        """The corner of abs(v) is none in v*abs(v), where it is multiplied by zero."""
-        readers = [self.netlist.nonlinear.get(r) for r in self.netlist.graph.succ[name]]
-        products = [r for r in readers if isinstance(r, Applied) and r.function.name == "multiply"]
-        muted = [r for r in products if not any(self.point.everything[x] for x in r.inputs)]
-        constant = all(_is_constant(self.netlist, x) for x in self.netlist.nodes[name].inputs)
-        jumps = self.netlist.kinds[block_of(name)] != "abs"
-        return not constant and (jumps or not readers or len(muted) < len(readers))
-
-    def _remark(self, diagram: Diagram, corners: set[str]) -> None:
-        netlist, values = self.netlist, self.point.everything
-        for name, gains in self.gains.items():
-            block, level = netlist.described(name), format_number(values[name])
-            if name in corners:
-                self.warnings.append(
-                    f"{block} sits on a corner, at {level}: its slope differs on the two sides, so "
-                    "the linear diagram holds on one side at most."
-                )
-            elif gains and netlist.kinds[name] in _LIMITERS and all(H == 0 for H in gains.values()):
-                self.warnings.append(
-                    f"{block} is saturated at {level}, so no small signal passes it."
-                )
-        for name, node in netlist.nonlinear.items():
-            if isinstance(node, Adapted):
-                self.notes.append(f"{netlist.described(name)} is held at its initial weights.")
-            elif is_quantiser(netlist, name):
-                self.notes.append(f"The rounding in {netlist.described(name)} is left out.")
-            elif node.function.name in ROUNDINGS:
-                self.notes.append(
-                    f"{netlist.described(name)} is flat. For a slope of 1, use `quantize`."
-                )
-            elif node.function.name == "python":
-                self.notes.append(f"The slopes of {netlist.described(name)} are numerical.")
-        if self.point.other:
-            others = [*self.point.other.items()][:3]
-            there = ", ".join(f"{name} = {format_number(value)}" for name, value in others)
-            self.notes.append(
-                f"There is another equilibrium, at {there}. Initial conditions choose one."
-            )
-        self.notes += ["The equilibrium is not the only one."] * (not self.point.unique)
-        self.notes, self.warnings = ([*dict.fromkeys(each)] for each in (self.notes, self.warnings))
-
-    def has_the_slopes_of(self, other: _Tangent) -> bool:
-        pairs = (
-            (H, other.gains[n].get(x)) for n, gains in self.gains.items() for x, H in gains.items()
-        )
-        return all(
-            H == G
-            or (
-                G is not None
-                and H.order == G.order == 0
-                and math.isclose(H.gain, G.gain, rel_tol=1e-11)
-            )
-            for H, G in pairs
-        )
+def _matters(tangent: Tangent, name: str) -> bool:
+    """The corner of abs(v) is none in v*abs(v), where it is multiplied by zero."""
+    netlist = tangent.netlist
+    readers = [netlist.nonlinear.get(reader) for reader in netlist.graph.succ[name]]
+    products = [r for r in readers if isinstance(r, Applied) and r.function.name == "multiply"]
+    muted = [product for product in products if not any(tangent.arguments(product))]
+    constant = all(map(tangent.is_constant, netlist.nodes[name].inputs))
+    jumps = netlist.kinds[block_of(name)] != "abs"
+    return not constant and (jumps or not readers or len(muted) < len(readers))
 
 
-def _is_constant(netlist: Netlist, name: str) -> bool:
-    node = netlist.nodes[name]
-    return (
-        isinstance(node, Driven)
-        and isinstance(node.source, Constant)
-        and name not in netlist.inputs
+def _warnings(tangent: Tangent) -> list[str]:
+    corners, jumps = (
+        {block_of(name) for name in names if _matters(tangent, name)}
+        for names in (tangent.corners, tangent.jumps)
     )
+    found = []
+    for name in tangent.gains:
+        block = tangent.netlist.described(name)
+        level = format_number(tangent.point.everything[name])
+        if name in jumps:
+            found.append(f"{block} sits on a jump, where it has no slope.")
+        elif name in corners:
+            found.append(
+                f"{block} sits on a corner, at {level}: its slope differs on the two sides, so "
+                "the linear diagram holds on one side at most."
+            )
+        elif tangent.is_saturated(name):
+            found.append(f"{block} is saturated at {level}, so no small signal passes it.")
+    return list(dict.fromkeys(found))
+
+
+def _notes(tangent: Tangent) -> list[str]:
+    netlist, found = tangent.netlist, []
+    for name, node in netlist.nonlinear.items():
+        if isinstance(node, Adapted):
+            found.append(f"{netlist.described(name)} is held at its initial weights.")
+        elif is_quantiser(netlist, name):
+            found.append(f"The rounding in {netlist.described(name)} is left out.")
+        elif node.function.name in ROUNDINGS:
+            found.append(f"{netlist.described(name)} is flat. For a slope of 1, use `quantize`.")
+        elif node.function.name == "python":
+            found.append(f"The slopes of {netlist.described(name)} are numerical.")
+    return list(filter(None, dict.fromkeys([*found, tangent.point.others])))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import networkx as nx
+
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.analyze import transfer
 from flowsim.errors import FlowsimError, listing
@@ -42,17 +44,29 @@ def complementary_sensitivity(system: Any, at: str | None = None) -> TransferFun
 
 def open_loop(system: Any, at: str | None) -> TransferFunction:
     """The loop gain at `at`. Without it, a system, or a diagram with no loop, is the loop gain."""
-    if at is not None:
+    if (at := opening(system, at)) is not None:
         return loop_gain(system, at)
-    if isinstance(system, TransferFunction):
-        return system
-    diagram = as_diagram(system)
-    if looped := looped_signals(diagram.netlist()):
-        raise FlowsimError(
-            f"say at which signal to open the loop, among {listing(looped)}.",
-            "If the diagram is itself the loop gain, pass `fl.transfer(diagram)`.",
-        )
-    return transfer(diagram)
+    return system if isinstance(system, TransferFunction) else transfer(as_diagram(system))
+
+
+def opening(system: Any, at: str | None) -> str | None:
+    """Return `at`, or else where to open a diagram's one loop. It is None if there is no loop."""
+    if at is not None or not isinstance(system, Diagram):
+        return at
+    netlist = system.netlist()
+    if not (looped := looped_signals(netlist)):
+        return None
+    # With loops inside loops, the input enters at a signal that the inner ones do not pass.
+    group = _feedback_group(netlist)
+    fed = netlist.graph.subgraph(set(netlist.nodes) - set(group))
+    entering = {x for start in netlist.inputs[:1] for x in nx.descendants(fed, start) | {start}}
+    entries = [name for name in group if entering.intersection(netlist.nodes[name].inputs)]
+    if any(_cuts(netlist, group, name) for name in entries) and (found := main_loop(netlist)):
+        return found
+    raise FlowsimError(
+        f"say at which signal to open the loop, among {listing(looped)}.",
+        "If the diagram is itself the loop gain, pass `fl.transfer(diagram)`.",
+    )
 
 
 def looped_signals(netlist: Netlist) -> list[str]:
@@ -61,18 +75,21 @@ def looped_signals(netlist: Netlist) -> list[str]:
 
 def main_loop(netlist: Netlist) -> str | None:
     """A signal that every loop passes through. A lone difference equation is not such a loop."""
+    group = _feedback_group(netlist)
+    return next((n for n in group if not is_anonymous(n) and _cuts(netlist, group, n)), None)
 
-    def is_feedback(loop: list[str]) -> bool:
-        ratios = [f.ratio for name in loop if isinstance(f := netlist.nodes[name], Filtered)]
-        return len(set(map(owner, loop))) > 1 or any(
-            r.a.degree() or r.b.degree() > 0 for r in ratios
-        )
 
-    groups = list(filter(is_feedback, loops(netlist.graph)))
-    if len(groups) != 1 or len(groups[0]) > _LARGEST_SEARCHED:
-        return None
-    for name in (name for name in groups[0] if not is_anonymous(name)):
-        rest = netlist.graph.subgraph(set(groups[0]) - {name})
-        if not any(map(is_feedback, loops(rest))):
-            return name
-    return None
+def _feedback_group(netlist: Netlist) -> list[str]:
+    """Return the signals of the diagram's feedback, if all of it hangs together."""
+    groups = [loop for loop in loops(netlist.graph) if _is_feedback(netlist, loop)]
+    return groups[0] if len(groups) == 1 and len(groups[0]) <= _LARGEST_SEARCHED else []
+
+
+def _cuts(netlist: Netlist, group: list[str], name: str) -> bool:
+    rest = netlist.graph.subgraph(set(group) - {name})
+    return not any(_is_feedback(netlist, loop) for loop in loops(rest))
+
+
+def _is_feedback(netlist: Netlist, loop: list[str]) -> bool:
+    ratios = [f.ratio for name in loop if isinstance(f := netlist.nodes[name], Filtered)]
+    return len(set(map(owner, loop))) > 1 or any(r.a.degree() or r.b.degree() > 0 for r in ratios)

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from flowsim.algebra.circle import where_level, where_real, where_unit
-from flowsim.algebra.roots import Stability
 from flowsim.algebra.transfer_function import TransferFunction
-from flowsim.analysis.loop_gain import open_loop
-from flowsim.analysis.modes import Modes
+from flowsim.analysis.linearize import linearisation_of
+from flowsim.analysis.loop_gain import open_loop, opening
+from flowsim.analysis.verdicts import Judgement, Scope, Verdict, verdict
 from flowsim.errors import warn
 from flowsim.model.composition import feedback
+from flowsim.model.diagram import Diagram
 
 
 class Crossing(NamedTuple):
@@ -32,7 +33,7 @@ class Margins:
     """
 
     loop_gain: TransferFunction
-    stability: Stability
+    stability: Judgement
     phase_crossings: Sequence[Crossing]
     """Each frequency where L is real and negative, with the gain ratio that takes it to -1."""
     gain_crossings: Sequence[Crossing]
@@ -40,6 +41,12 @@ class Margins:
     modulus_margin: float
     """The least distance from L to -1."""
     modulus_frequency: float
+    verdict: Verdict | None = None
+    """The closed loop's, in full. For a linearised diagram the margins share its scope."""
+
+    @property
+    def scope(self) -> Scope | None:
+        return self.verdict.scope if self.verdict else "linear"
 
     @property
     def stable(self) -> bool:
@@ -109,19 +116,21 @@ _NONE = Crossing(math.nan, math.inf)
 def margins(system: Any, at: str | None = None) -> Margins:
     """The margins of a loop gain L, or of a diagram's loop at the signal `at`.
 
-    Every crossing is found, from exact polynomials. If the closed loop is unstable, it warns.
+    `at` may be left out where the diagram has one loop. Every crossing is found, from exact
+    polynomials. If the closed loop is unstable or undecided, it warns.
     """
     result = find_margins(system, at)
-    if result.stability == "unstable":
-        warn("The closed loop is unstable, so these margins are no measure of safety.")
+    if result.stability in ("unstable", "undecided"):
+        reason = result.verdict.reason if result.verdict else ""
+        words = f"The closed loop is {result.stability}, so these margins are no measure of safety."
+        warn(f"{words} {reason}".rstrip())
     return result
 
 
 def find_margins(system: Any, at: str | None) -> Margins:
-    L = open_loop(system, at)
+    L = open_loop(system, at := opening(system, at))
     L.require_causal("margins")
-    netlist = (feedback(system) if at is None else system).netlist()
-    stability = Modes.of(netlist).verdict.stability
+    judged = _closed(system) if at is None else verdict(system)
     ends, per_sample = np.array([0, np.pi]), L.dt or 1
 
     level = where_level((1 + L).ratio)
@@ -140,4 +149,15 @@ def find_margins(system: Any, at: str | None) -> Margins:
     gain_crossings = list(map(Crossing, (unit / per_sample).tolist(), lefts.tolist()))
     nearest = int(np.argmin(distances))
     modulus = float(distances[nearest]), float(level[nearest] / per_sample)
-    return Margins(L, stability, phase_crossings, gain_crossings, *modulus)
+    return Margins(L, judged.stability, phase_crossings, gain_crossings, *modulus, judged)
+
+
+def _closed(loop_gain: Any) -> Verdict:
+    """Return the verdict on a unity loop round it. A linearised one keeps its scope."""
+    closed = verdict(feedback(loop_gain))
+    if not isinstance(loop_gain, Diagram) or not linearisation_of(loop_gain):
+        return closed
+    own = verdict(loop_gain)
+    return (
+        own if own.doubt else replace(own, stability=closed.stability, certified=closed.certified)
+    )

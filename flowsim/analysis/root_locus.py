@@ -18,8 +18,11 @@ from flowsim.algebra.circle import where_real
 from flowsim.algebra.polynomial import Complexes, Floats
 from flowsim.algebra.systems import vector
 from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.analysis.linearize import linearisation_of
 from flowsim.analysis.loop_gain import open_loop
+from flowsim.analysis.verdicts import Verdict, verdict
 from flowsim.errors import FlowsimError, LimitError
+from flowsim.model.diagram import Diagram
 
 _LARGEST_MOVE = 0.02
 _MOST_GAINS = 1500
@@ -35,6 +38,8 @@ class RootLocus:
     zeros: np.ndarray
     crossings: list[tuple[float, complex]]
     """Each positive gain at which a branch meets the unit circle, and where, least gain first."""
+    verdict: Verdict | None = None
+    """That of a linearised diagram at gain 1. Its slopes are held as the gain varies."""
 
 
 def root_locus(system: Any, at: str | None = None, gains: ArrayLike | None = None) -> RootLocus:
@@ -67,7 +72,8 @@ def root_locus(system: Any, at: str | None = None, gains: ArrayLike | None = Non
         for gain in chosen:
             roots.append(follower.at(gain, roots[-1]))
         roots = roots[1:]
-    return RootLocus(np.array(chosen), np.array(roots), L.poles, L.zeros, crossings)
+    judged = verdict(system) if isinstance(system, Diagram) and linearisation_of(system) else None
+    return RootLocus(np.array(chosen), np.array(roots), L.poles, L.zeros, crossings, judged)
 
 
 class _Follower:

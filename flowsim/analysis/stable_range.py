@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from flowsim.algebra.boundary import Interval, in_one_letter, stable_intervals
 from flowsim.algebra.lettered import LetteredScope
 from flowsim.algebra.numbers import format_number
 from flowsim.algebra.systems import vector
-from flowsim.analysis.equations import require_linear
 from flowsim.analysis.lettered import LetteredEquations
+from flowsim.analysis.linearize import linearised
 from flowsim.analysis.modes import Modes
-from flowsim.errors import FlowsimError, FlowsimWarning, LimitError, unknown, warn
+from flowsim.analysis.verdicts import LinearView, Scope, Verdict
+from flowsim.errors import FlowsimError, LimitError, silenced, unknown, warn
 from flowsim.model.diagram import Diagram
 from flowsim.model.netlist import loops
 
@@ -25,81 +26,131 @@ _REACH = 10
 """By default a search goes to this many times the parameter's value, either side of zero."""
 _WIDENINGS = 12
 """How often it doubles an end at which the diagram is still stable."""
+_SCOPES = {
+    "linear": "",
+    "local": ", for small signals about the equilibrium",
+    "frozen": ", with the adaptive weights held (adaptation is not judged)",
+}
 
 
 class StableRange(list[Interval]):
-    """Open intervals, in order. `searched` is None if they are exact, or else the span searched."""
+    """Open intervals, in order. `searched` is None if they are exact, or else the span searched.
+
+    `scope` is as in a verdict. `undecided` are the intervals for which there is no verdict, and
+    `reason` says why. `opened` are those that are stable with a loop opened by a block of slope 0.
+    """
 
     def __init__(self, name: str, intervals: Iterable[Interval], searched: Interval | None) -> None:
         super().__init__(intervals)
         self.name, self.searched = name, searched
+        self.scope: Scope = "linear"
+        self.undecided: list[Interval] = []
+        self.opened: list[Interval] = []
+        self.reason = ""
 
     @property
     def exact(self) -> bool:
         return self.searched is None
 
-    def __str__(self) -> str:
+    def _words(self, intervals: Iterable[Interval]) -> str:
         def words(low: float, high: float) -> str:
-            if math.isinf(low) and math.isinf(high):
-                return f"every {self.name}"
-            if math.isinf(high):
-                return f"{self.name} > {format_number(low)}"
-            return (
-                f"{format_number(low)} < " * math.isfinite(low)
-                + f"{self.name} < {format_number(high)}"
-            )
+            if math.isinf(low):
+                return f"every {self.name}" if math.isinf(high) else f"{self.name} < {edge(high)}"
+            return f"{self.name} > {edge(low)}" if math.isinf(high) else between(low, high)
 
-        text = "Stable for " + (
-            " and for ".join(words(*pair) for pair in self) or f"no {self.name}"
-        )
-        if self.searched is None:
-            return f"{text}."
-        low, high = map(format_number, self.searched)
-        ends = [format_number(x) for x in self.searched if any(x in pair for pair in self)]
-        still = (
-            f" It is still stable at {' and '.join(ends)}, where the search ends." if ends else ""
-        )
-        how = f"by a numerical search from {low} to {high}, which can miss narrow intervals"
-        return f"{text}, {how}.{still}"
+        def between(low: float, high: float) -> str:
+            digits = next((k for k in range(6, 17) if edge(low, k) != edge(high, k)), 17)
+            return f"{edge(low, digits)} < {self.name} < {edge(high, digits)}"
+
+        edge = format_number
+        return " and for ".join(words(*pair) for pair in intervals) or f"no {self.name}"
+
+    def __str__(self) -> str:
+        how = ""
+        if self.searched is not None:
+            low, high = map(format_number, self.searched)
+            how = f", by a numerical search from {low} to {high}, which can miss narrow intervals"
+        undecided = f"Undecided for {self._words(self.undecided)}"
+        if self.undecided and not self:
+            return f"{undecided}{how}: {self.reason}"
+        sentences = [f"Stable for {self._words(self)}{_SCOPES[self.scope]}{how}."]
+        if ends := [x for x in self.searched or () if any(x in pair for pair in self)]:
+            at = " and ".join(map(format_number, ends))
+            sentences.append(f"It is still stable at {at}, where the search ends.")
+        if self.opened:
+            sentences.append(f"For {self._words(self.opened)} a block with slope 0 opens a loop.")
+        if self.undecided:
+            sentences.append(f"{undecided}: {self.reason}")
+        return " ".join(sentences)
 
 
-def stable_range(diagram: Diagram, name: str, within: Interval | None = None) -> StableRange:
+def stable_range(
+    diagram: Diagram,
+    name: str,
+    within: Interval | None = None,
+    *,
+    at: Mapping[str, Any] | None = None,
+) -> StableRange:
     """Every interval of a parameter in which all the modes, hidden ones too, are stable.
 
     The edges are exact where the model is rational in the parameter. Otherwise they come from a
-    search `within` a span, and a warning says so.
+    search `within` a span, and a warning says so. A diagram that is not linear is linearised for
+    the inputs `at`, anew at each value if the parameter moves its operating point.
     """
-    found = find_range(diagram, name, within)
-    if not found.exact:
-        warn(f"The exact boundary in `{name}` is out of reach. {found}")
-    return found
-
-
-def find_range(diagram: Diagram, name: str, within: Interval | None = None) -> StableRange:
     if not isinstance(diagram, Diagram):
         raise unknown("parameter", name, ())
     if name not in ("dt", "fs"):
         diagram.check_parameter(name)
+    found = find_range(LinearView(diagram, at), name, within)
+    if not found.exact:
+        warn(f"The exact boundary in `{name}` is out of reach. {found}")
+    elif found.undecided:
+        warn(str(found))
+    return found
+
+
+def find_range(view: LinearView, name: str, within: Interval | None = None) -> StableRange:
+    if name not in ("dt", "fs"):
+        view.drawn.check_parameter(name)
     span = None if within is None else tuple(map(float, vector(within, "`within`")))
     if span is not None and (len(span) != 2 or span[0] >= span[1]):
         raise FlowsimError("`within` is a pair (low, high).")
-    netlist = diagram.netlist()
-    require_linear(netlist, (signal for loop in loops(netlist.graph) for signal in loop))
-    try:
-        intervals = _exact(diagram, name)
-    except LimitError:
-        intervals = None
-    if intervals is not None:
-        low, high = span or (-math.inf, math.inf)
+    low, high = span or (-math.inf, math.inf)
+    if view.source and view.source.only_adapts(name):
+        found = StableRange(name, [], None)
+        found.undecided = [(low, high)]
+        found.reason = "it sets how a filter adapts, and adaptation is not judged. Sweep it."
+    elif (intervals := _exact_for(view, name)) is not None:
         cut = ((max(a, low), min(b, high)) for a, b in intervals)
-        return StableRange(name, [(a, b) for a, b in cut if a < b], None)
-    return _searched(diagram, name, span)
+        found = StableRange(name, [(a, b) for a, b in cut if a < b], None)
+        if view.source and view.verdict.opened_by:
+            found.opened = list(found)
+    else:
+        found = _searched(view, name, span)
+    if view.source:
+        found.scope = view.verdict.scope or "local"
+    return found
+
+
+def _exact_for(view: LinearView, name: str) -> list[Interval] | None:
+    """Return the exact intervals, if one linear diagram describes every value of the parameter."""
+    diagram, source = view.drawn, view.source
+    if name not in diagram.parameters:
+        return None
+    if source and len(Modes.of(diagram.netlist()).nodes) < len(diagram.netlist().nodes):
+        if view.failure or source.scrutiny.doubt or source.scrutiny.cornered_loops:
+            return None
+        if source.moves(name):
+            return None
+        diagram = linearised(source, ())
+    try:
+        return _exact(diagram, name)
+    except LimitError:
+        return None
 
 
 def _exact(diagram: Diagram, name: str) -> list[Interval] | None:
-    if name not in diagram.parameters or (
-        diagram.sample_time and LetteredScope(diagram.scope(), [name]).followed(diagram.sample_time)
-    ):
+    if diagram.sample_time and LetteredScope(diagram.scope(), [name]).followed(diagram.sample_time):
         return None
     netlist = diagram.netlist()
     groups = loops(netlist.graph)
@@ -121,24 +172,33 @@ def _exact(diagram: Diagram, name: str) -> list[Interval] | None:
     return stable_intervals(characteristic)
 
 
-def _searched(diagram: Diagram, name: str, span: tuple[float, ...] | None) -> StableRange:
+def _searched(view: LinearView, name: str, span: tuple[float, ...] | None) -> StableRange:
+    diagram = view.drawn
     value = diagram.params[name] if name in diagram.parameters else getattr(diagram, name)
     if value is None:
         raise FlowsimError("the model has no sample time.")
 
     @cache
-    def is_stable(x: float) -> bool | None:
+    def judged(x: float) -> Verdict | None:
         """None where the model cannot be built."""
         try:
-            with warnings.catch_warnings(action="ignore", category=FlowsimWarning):
-                netlist = diagram.with_params(**{name: x}).netlist()
-            return Modes.of(netlist).verdict.stability == "stable"
+            with silenced():
+                return view.with_params(**{name: x}).verdict
         except FlowsimError:
             return None
 
+    def is_stable(x: float) -> bool:
+        return (found := judged(x)) is not None and found.stability == "stable"
+
+    def is_opened(x: float) -> bool:
+        return (found := judged(x)) is not None and is_stable(x) and bool(found.opened_by)
+
+    def reason(x: float) -> str:
+        return found.reason if (found := judged(x)) else ""
+
     reach = _REACH * (abs(value) or 1)
     low, high = span or (-reach, reach)
-    counts = value == round(value) and is_stable(value + 0.5) is None
+    counts = value == round(value) and judged(value + 0.5) is None
     near_zero = np.geomspace(1e-4, 1, 41) * max(abs(low), abs(high))
     points = np.array(
         [*np.linspace(low, high, 41 if counts else 201), *near_zero, *-near_zero, value]
@@ -146,34 +206,39 @@ def _searched(diagram: Diagram, name: str, span: tuple[float, ...] | None) -> St
     points = np.unique(np.round(points) if counts else points)
     grid: list[float] = points[(low <= points) & (points <= high)].tolist()
     for _ in range(0 if span else _WIDENINGS):
-        grid = (
-            [2 * grid[0]] * bool(is_stable(grid[0]))
-            + grid
-            + [2 * grid[-1]] * bool(is_stable(grid[-1]))
-        )
-    low, high, narrowest = grid[0], grid[-1], 1e-9 * (high - low)
-    intervals = []
-    for stable, run in groupby(range(len(grid)), lambda i: bool(is_stable(grid[i]))):
-        first, *_, last = (inside := list(run))[:1] + inside
-        if stable:
-            ends = ((first, first - 1), (last, last + 1))
+        grid = [2 * grid[0]] * is_stable(grid[0]) + grid + [2 * grid[-1]] * is_stable(grid[-1])
+    narrowest = 1e-9 * (high - low)
+
+    def where(holds: Callable[[float], bool]) -> list[Interval]:
+        # A lone point, as where a block loses its order at 0, is no interval.
+        return [(a, b) for a, b in _intervals(holds, grid, counts) if b - a > narrowest]
+
+    result = StableRange(name, where(is_stable), (grid[0], grid[-1]))
+    result.opened, result.undecided = where(is_opened), where(lambda x: bool(reason(x)))
+    inside = (x for x in grid if reason(x) and any(a <= x <= b for a, b in result.undecided))
+    if result.undecided:
+        result.reason = reason(min(inside, key=lambda x: abs(x - value)))
+    return result
+
+
+def _intervals(holds: Callable[[float], bool], grid: list[float], counts: bool) -> list[Interval]:
+    found = []
+    for inside, run in groupby(range(len(grid)), lambda i: holds(grid[i])):
+        first, *_, last = (points := list(run))[:1] + points
+        if inside:
             a, b = (
-                _edge(is_stable, grid[i], grid[j], counts) if 0 <= j < len(grid) else grid[i]
-                for i, j in ends
+                _edge(holds, grid[i], grid[j], counts) if 0 <= j < len(grid) else grid[i]
+                for i, j in ((first, first - 1), (last, last + 1))
             )
-            intervals.append((a, b))
-    # A lone stable point, as where a block loses its order at 0, is no interval.
-    wide = [(a, b) for a, b in intervals if b - a > narrowest]
-    return StableRange(name, wide, (low, high))
+            found.append((a, b))
+    return found
 
 
-def _edge(
-    is_stable: Callable[[float], bool | None], inside: float, outside: float, counts: bool
-) -> float:
-    """The nearest value that is not stable, by bisection."""
+def _edge(holds: Callable[[float], bool], inside: float, outside: float, counts: bool) -> float:
+    """The nearest value at which it no longer holds, by bisection."""
     for _ in range(44):
         middle = float(round((inside + outside) / 2)) if counts else (inside + outside) / 2
         if middle in (inside, outside):
             break
-        inside, outside = (middle, outside) if is_stable(middle) else (inside, middle)
+        inside, outside = (middle, outside) if holds(middle) else (inside, middle)
     return 0.0 if inside * outside <= 0 else float(f"{outside:.12g}")

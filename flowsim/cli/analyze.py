@@ -9,17 +9,18 @@ from pathlib import Path
 import click
 
 from flowsim.algebra.transfer_function import TransferFunction
-from flowsim.analysis.analyze import analyze as run_analysis
+from flowsim.analysis.analyze import analysis_of_view
 from flowsim.analysis.equations import endpoints
-from flowsim.analysis.linearize import linear_view
 from flowsim.analysis.loop_gain import main_loop
 from flowsim.analysis.margins import find_margins
+from flowsim.analysis.verdicts import LinearView
 from flowsim.cli.inputs import check_outputs
 from flowsim.cli.shared import (
     at_option,
     ends_options,
     json_option,
     model_command,
+    names_in,
     plot_option,
     report,
 )
@@ -27,12 +28,11 @@ from flowsim.errors import FlowsimError, LimitError
 from flowsim.language.fragments import parse_number, parse_source
 from flowsim.model.diagram import Diagram
 from flowsim.views import details
-from flowsim.views.data import analysis_data
-from flowsim.views.layout import unless_too_large
-from flowsim.views.operating_points import point_data
+from flowsim.views.data import analysis_data, verdict_alone_data
+from flowsim.views.layout import paragraphs, unless_too_large
 from flowsim.views.plots.axes import save_figure
 from flowsim.views.plots.sheets import locus_panel, loop_panels, path_panels, sheet
-from flowsim.views.text import analysis_text
+from flowsim.views.text import analysis_text, verdict_alone
 
 _SHORT_FORMULA = 8
 _QUICK_LOOP = 128
@@ -63,7 +63,13 @@ def _numbers(option: str, given: Sequence[str]) -> list[float]:
 )
 @click.option("-w", "--omega", multiple=True, metavar="W,...", help="The same, in rad/sample.")
 @click.option("--steady", metavar="SOURCE", help="Give the steady state for a sum of sinusoids.")
-@click.option("--loop", metavar="SIGNAL", help="Open the loop here: L, sensitivities and margins.")
+@click.option(
+    "--loop",
+    "loops",
+    multiple=True,
+    metavar="SIGNAL",
+    help="Open the loop here: L, sensitivities and margins. May be repeated.",
+)
 @click.option("--locus", is_flag=True, help="Give the loop's root locus.")
 @click.option(
     "--range",
@@ -89,7 +95,7 @@ def analyze(
     hertz: tuple[str, ...],
     omega: tuple[str, ...],
     steady: str | None,
-    loop: str | None,
+    loops: tuple[str, ...],
     locus: bool,
     ranges: tuple[str, ...],
     minreal: bool,
@@ -99,13 +105,19 @@ def analyze(
 ) -> None:
     """Give H(z), what cancelled, the diagram's stability, and its responses and margins."""
     check_outputs([plot], model, diagram)
-    diagram, point = linear_view(diagram, at, [endpoints(diagram.netlist(), start, end)])
-    analysis = run_analysis(diagram, start, end, tol)
-    H, opened = analysis.transfer, loop or main_loop(diagram.netlist())
+    view, ends = LinearView(diagram, at), endpoints(diagram.netlist(), start, end)
+    if not view.has_transfer(*ends):
+        _without_transfer(view, ends, model.stem, ranges, plot, as_json)
+        return
+    diagram, analysis = view.diagram, analysis_of_view(view, start, end, tol)
+    H, described = analysis.transfer, not view.source or not view.verdict.doubt
+    main = None if loops or view.failure else main_loop(diagram.netlist())
+    openings = list(dict.fromkeys(names_in(loops) or filter(None, [main])))
+    opened = openings[-1] if openings else None
     if locus and opened is None:
         raise FlowsimError("--locus needs a loop.", "Say where to open it with --loop SIGNAL.")
     short = H.ratio.a.degree() <= _SHORT_FORMULA
-    quick = loop or analysis.order <= _QUICK_LOOP
+    quick = loops or analysis.order <= _QUICK_LOOP
     wanted: dict[str, tuple[object, Callable[[], details.Detail]]] = {
         "symbolic": (symbolic, lambda: details.symbolic(diagram, analysis, latex)),
         "latex": (latex or as_json, lambda: details.latex(H)),
@@ -117,7 +129,7 @@ def analyze(
             fractions or (as_json and H.order <= _SHORT_FORMULA),
             lambda: details.partial_fractions(H),
         ),
-        "step": (_settles(H), lambda: details.step(H)),
+        "step": (described and _settles(H), lambda: details.step(H)),
         "frequency_response": (
             hertz or omega,
             lambda: details.frequency_response(H, _numbers("-w", omega), _numbers("-f", hertz)),
@@ -128,9 +140,12 @@ def analyze(
                 diagram, analysis, parse_source(steady or "", "--steady", diagram)
             ),
         ),
-        "loop": (opened and quick, lambda: details.loop(diagram, opened or "", in_full=bool(loop))),
+        "loops": (
+            loops or (opened and quick and described),
+            lambda: details.each([details.loop(diagram, x, bool(loops)) for x in openings]),
+        ),
         "root_locus": (locus, lambda: details.locus(diagram, opened or "")),
-        "stable_range": (ranges, lambda: details.ranges(diagram, ranges)),
+        "stable_range": (ranges, lambda: details.ranges(view, ranges)),
     }
     found: dict[str, details.Detail] = {}
     notes = (
@@ -142,17 +157,45 @@ def analyze(
                 found[key] = detail()
     if plot:
         panels = path_panels(analysis)
-        panels += loop_panels(find_margins(diagram, opened)) if "loop" in found else []
+        for signal in openings if "loops" in found else ():
+            panels += loop_panels(find_margins(diagram, signal))
         panels += [locus_panel(diagram, opened)] * locus
         panels += [locus_panel(diagram, param=name) for name in ranges]
-        title = f"{model.stem}: {analysis.input} → {analysis.output}" + ", linearised" * bool(point)
+        title = f"{model.stem}: {analysis.input} → {analysis.output}"
+        if view.point:
+            title += ", linearised" if described else ", linearised (the verdict is undecided)"
         save_figure(sheet(panels, title, 2), plot)
     data = {key: found[key].data if key in found else None for key in wanted}
+    data["loop"] = data["loops"] and data["loops"][-1]
     texts = [detail.text for detail in found.values()]
     report(
         as_json,
-        lambda: analysis_data(analysis, data | {"linearised": point_data(point)}, notes),
-        lambda: analysis_text(analysis, model.stem, texts, notes, point),
+        lambda: analysis_data(analysis, data, notes),
+        lambda: analysis_text(analysis, model.stem, texts, notes),
+    )
+
+
+def _without_transfer(
+    view: LinearView,
+    ends: tuple[str, str],
+    title: str,
+    ranges: Sequence[str],
+    plot: str | None,
+    as_json: bool,
+) -> None:
+    """Give the verdict, and any ranges, for a path that could not be linearised."""
+    assert view.failure is not None
+    if plot:
+        raise view.failure
+    why = "There is no H(z), since the model has no linearisation here."
+    if not view.verdict.doubt:
+        why = f"There is no H(z), since {view.failure.message} {view.failure.fix}"
+    found = details.ranges(view, ranges)
+    heading = f"{title}: {ends[0]} -> {ends[1]}"
+    report(
+        as_json,
+        lambda: verdict_alone_data(view, ends, why) | {"stable_range": found.data or None},
+        lambda: paragraphs([verdict_alone(view.verdict, heading, why), found.text]),
     )
 
 

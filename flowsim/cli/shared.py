@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -14,7 +15,7 @@ from rich.console import Console
 from rich.text import Text
 
 from flowsim.algebra.scope import Scope
-from flowsim.errors import FlowsimError, NoSampleTimeError
+from flowsim.errors import FlowsimError, NoSampleTimeError, warn
 from flowsim.language.fragments import parse_number
 from flowsim.language.reader import load
 from flowsim.model.diagram import Diagram
@@ -77,10 +78,21 @@ def assignments(option: str, given: Iterable[str]) -> dict[str, str]:
     return pairs
 
 
+class _Command(click.Command):
+    """A command that warns of an option that is repeated and takes one value."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
+        for option, count in given.items():
+            if count > 1 and not option.multiple and not getattr(option, "is_flag", False):
+                warn(f"{option.opts[-1]} is given {count} times, and only the last counts.")
+        return super().parse_args(ctx, args)
+
+
 def model_command(function: Callable[..., Any]) -> click.Command:
     """A command that takes MODEL and --set, and is handed the diagram and the model's name."""
 
-    @click.command()
+    @click.command(cls=_Command)
     @click.argument("model")
     @click.option(
         "--set",

@@ -86,8 +86,8 @@ def simulate(
     kept = [*written, *(compared or ()), *(plots.needed if plots else ())] or None
     simulator = Simulator(diagram, engine, kept, start=start, resample=drive.resample)
     count = drive.count(simulator, sources)
-    if not stimuli(diagram, sources):
-        warn("nothing drives the model, so every signal is zero. Try `-i 'step()'`.")
+    if start is not None and start.others:
+        warn(start.others)
     summary = RunSummary(simulator, written, count, compared)
     contents = Contents(written, count, simulator.fs)
     writer = signal_writer(output, contents, bits, normalize) if output else nullcontext()
@@ -101,6 +101,9 @@ def simulate(
             if write is not None:
                 write(result.t, [result[name] for name in written])
         frozen = result.frozen() if freeze else None
+    silent = not any(each.low or each.high for each in summary.figures.values())
+    if silent and not stimuli(diagram, sources) and not any(diagram.netlist().past.values()):
+        warn("nothing drives the model, so every output is zero. Try `-i 'step()'`.")
     if freeze and frozen:
         save(frozen, freeze)
     if plot and plots:

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from flowsim import limits
 from flowsim.algebra.expression import Expression, held, lift, nodes, parameter, scalar
 from flowsim.algebra.numbers import common_dt, exact, sample_time, to_float, whole
 from flowsim.algebra.scope import Scope
 from flowsim.algebra.systems import as_system
+from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.errors import FlowsimError, LimitError, Place, listing, located, unknown
 from flowsim.model.blocks import Placed, Stimulus, as_block
 from flowsim.model.circuit import Circuit
@@ -98,6 +100,31 @@ class Diagram:
     @property
     def is_linear(self) -> bool:
         return not self.netlist().nonlinear
+
+    @property
+    def poles(self) -> np.ndarray:
+        """Those of H(z) from the first input to the first output.
+
+        It warns if the diagram has a mode that does not decay and is not among them.
+        """
+        from flowsim.analysis.analyze import shown_poles
+
+        return shown_poles(self)
+
+    @property
+    def zeros(self) -> np.ndarray:
+        """Those of H(z) from the first input to the first output."""
+        return self._transfer().zeros
+
+    @property
+    def dcgain(self) -> float:
+        """H(1), from the first input to the first output."""
+        return self._transfer().dcgain
+
+    def _transfer(self) -> TransferFunction:
+        from flowsim.analysis.analyze import transfer
+
+        return transfer(self)
 
     @property
     def graph(self) -> nx.DiGraph:

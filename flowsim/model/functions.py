@@ -22,6 +22,8 @@ class Function:
     corner: Callable[..., tuple[float, float]] | None = None
     """Two numbers that are equal where the function has a corner or a jump."""
     table: tuple[Sequence[float], Sequence[float]] | None = None
+    jumps: bool = False
+    """Whether it is the value that changes at once there, and not only the slope."""
 
 
 def _smooth(name: str, slope: Callable[[float], float]) -> Function:
@@ -44,8 +46,16 @@ def _power_slopes(x: float, y: float) -> Sequence[float]:
     return y * math.pow(x, y - 1) if y else 0.0, math.pow(x, y) * math.log(x) if x > 0 else 0.0
 
 
+def _comparison(name: str, relation: Callable[[float, float], bool]) -> Function:
+    return Function(name, lambda a, b: float(relation(a, b)), _flat, _both, jumps=True)
+
+
 def _rounding(name: str, value: Callable[[float], float], jumps_at: float) -> Function:
-    return Function(name, value, _flat, lambda x: (x, round(x - jumps_at) + jumps_at))
+    def nearest_jump(x: float) -> tuple[float, float]:
+        nearest = round(x - jumps_at) + jumps_at
+        return x, math.copysign(1, x) if name == "zero" and not nearest else nearest
+
+    return Function(name, value, _flat, nearest_jump, jumps=True)
 
 
 def _nearest(x: float) -> float:
@@ -62,17 +72,23 @@ FUNCTIONS = {
         Function("power", math.pow, _power_slopes),
         Function("min", min, lambda a, b: (1.0, 0.0) if a <= b else (0.0, 1.0), _both),
         Function("max", max, lambda a, b: (1.0, 0.0) if a >= b else (0.0, 1.0), _both),
-        Function("less", lambda a, b: float(a < b), _flat, _both),
-        Function("at_most", lambda a, b: float(a <= b), _flat, _both),
-        Function("equal", lambda a, b: float(a == b), _flat, _both),
+        _comparison("less", operator.lt),
+        _comparison("at_most", operator.le),
+        _comparison("equal", operator.eq),
         Function(
             "where",
             lambda c, a, b: a if c else b,
             lambda c, a, b: (0.0, float(c != 0), float(c == 0)),
         ),
         Function("abs", abs, lambda x: (_sign(x),), lambda x: (x, 0.0)),
-        Function("sign", _sign, _flat, lambda x: (x, 0.0)),
-        Function("atan2", math.atan2, lambda y, x: (x / (x * x + y * y), -y / (x * x + y * y))),
+        Function("sign", _sign, _flat, lambda x: (x, 0.0), jumps=True),
+        Function(
+            "atan2",
+            math.atan2,
+            lambda y, x: (x / (x * x + y * y), -y / (x * x + y * y)),
+            lambda y, x: (y, 0.0 if x < 0 else math.inf),
+            jumps=True,
+        ),
         _smooth("sqrt", lambda x: 0.5 / math.sqrt(x)),
         _smooth("exp", math.exp),
         _smooth("log", lambda x: 1 / x),
@@ -93,7 +109,13 @@ FUNCTIONS = {
         _rounding("ceil", math.ceil, 0),
         _rounding("zero", math.trunc, 0),
         # Of a value, the lowest of its range, and the range's length.
-        Function("wrap", lambda x, low, size: (x - low) % size + low, lambda *_: (1.0, 0.0, 0.0)),
+        Function(
+            "wrap",
+            lambda x, low, size: (x - low) % size + low,
+            lambda *_: (1.0, 0.0, 0.0),
+            lambda x, low, size: (x, low + size * round((x - low) / size)),
+            jumps=True,
+        ),
     )
 }
 

@@ -7,19 +7,24 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import networkx as nx
+
 from flowsim.algebra.expression import lift
-from flowsim.algebra.roots import Stability
 from flowsim.algebra.systems import as_system
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.analyze import transfer
 from flowsim.analysis.equations import endpoints
-from flowsim.analysis.linearize import OperatingPoint, linear_view
+from flowsim.analysis.linearize import OperatingPoint
 from flowsim.analysis.modes import Modes
+from flowsim.analysis.verdicts import Judgement, LinearView, Scope, Verdict
 from flowsim.errors import LimitError
 from flowsim.language.fragments import parse_claim
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram, Expectation
+from flowsim.model.netlist import Netlist, signal_graph
+from flowsim.model.primitives import Filtered, Weighted
 from flowsim.studies.claims import ClaimCheck, check_claim
+from flowsim.studies.divergence import divergence
 from flowsim.studies.generality import with_generality
 from flowsim.studies.small_signal import small_signal_checks
 from flowsim.studies.trials import Check, Trials, without_stimulus
@@ -27,18 +32,29 @@ from flowsim.studies.trials import Check, Trials, without_stimulus
 
 @dataclass(frozen=True, repr=False)
 class Verification:
-    """The evidence. `stability` is reported beside it, and is None if it could not be decided."""
+    """The evidence. `stability` is reported beside it, and is None if it is past a limit."""
 
     checks: Sequence[Check]
     claims: Sequence[ClaimCheck]
-    stability: Stability | None
+    stability: Judgement | None
     notes: Sequence[str]
     operating_point: OperatingPoint | None = None
     """Where a diagram that is not linear was linearised."""
+    verdict: Verdict | None = None
+    """The verdict on stability, with its scope."""
+    unverified: str = ""
+    """Why the comparisons are no evidence, where they are none."""
+    divergence: str = ""
+    """How the run of a model that is not linear grows on its own stimulus, where it does."""
+
+    @property
+    def scope(self) -> Scope | None:
+        return self.verdict.scope if self.verdict else None
 
     @property
     def ok(self) -> bool:
-        return all(check.ok for check in self.checks) and all(claim.ok for claim in self.claims)
+        agrees = all(check.ok for check in self.checks) and all(claim.ok for claim in self.claims)
+        return agrees and not self.unverified
 
     def __bool__(self) -> bool:
         return self.ok
@@ -66,13 +82,11 @@ def verify(
     `claim` is one more, or a list: a system, or text such as "z/(3z - 1)" or "y/x = ...".
     It is about `input` and `output`, which are by default the first of each.
 
-    A diagram that is not linear is linearised for the inputs `at`, and its own response to a small
-    signal is compared too.
+    A diagram that is not linear is linearised for the inputs `at`. Its own response to a small
+    signal is compared too, and its own stimulus is run to see whether it diverges.
     """
-    drawn = as_diagram(diagram)
-    ends = [(x, y) for x in drawn.inputs for y in drawn.outputs]
-    diagram, point = linear_view(drawn, at or {}, ends)
-    netlist = diagram.netlist()
+    view = LinearView(as_diagram(diagram), at)
+    diagram, netlist = view.diagram, view.diagram.netlist()
     input, output = endpoints(netlist, input, output)
     expectations = list(diagram.expectations)
     for given in claim if isinstance(claim, list) else [] if claim is None else [claim]:
@@ -86,20 +100,57 @@ def verify(
     def derived(start: str, end: str) -> TransferFunction:
         return transfer(diagram, start, end)
 
-    claims = [check_claim(e, derived(e.input, e.output), netlist.scope) for e in expectations]
-    claims = [with_generality(c, e, diagram) for c, e in zip(claims, expectations, strict=True)]
-    silenced = without_stimulus(netlist)
-    modes = Modes.of(silenced)
     pairs = [(x, y) for x in netlist.inputs for y in netlist.outputs]
     pairs += [(e.input, e.output) for e in expectations if e.input in netlist.inputs]
-    checks, notes = [], []
-    for start, end in dict.fromkeys(pairs or [endpoints(netlist, None, output)]):
-        trials = Trials(silenced, modes, start, end, derived(start, end))
-        checks += trials.run()
-        notes += trials.notes
-        if point is not None:
-            checks += small_signal_checks(drawn.netlist(), point.values, trials)
+    pairs = list(dict.fromkeys(pairs or [endpoints(netlist, None, output)]))
+    wanted = [*pairs, *((e.input, e.output) for e in expectations)]
+    unverified, claims, checks, notes = "", [], [], []
+    if view.failure and not all(view.has_transfer(*pair) for pair in wanted):
+        unverified = f"There is no H(z) to compare, since {view.failure.message}"
+    else:
+        for each in expectations:
+            checked = check_claim(each, derived(each.input, each.output), netlist.scope)
+            claims.append(with_generality(checked, each, diagram))
+        silenced = without_stimulus(netlist)
+        modes = Modes.of(silenced)
+        for pair in pairs:
+            trials = Trials(silenced, modes, *pair, derived(*pair))
+            checks += trials.run()
+            notes += trials.notes
+            if view.point is not None:
+                checks += small_signal_checks(view.drawn.netlist(), view.point.values, trials)
+        cut = [pair for pair in pairs if _is_cut(view, *pair)]
+        if cut and not any(_has_a_path(netlist, *pair) for pair in pairs):
+            unverified = "Blocks with slope 0 leave only zeros to compare."
+        else:
+            notes += [
+                f"From `{x}` to `{y}`, slopes of 0 leave only zeros to compare." for x, y in cut
+            ]
     try:
-        return Verification(checks, claims, modes.verdict.stability, notes, point)
+        judged = view.verdict
     except LimitError as error:
-        return Verification(checks, claims, None, [*notes, f"Left out: {error.message}"], point)
+        judged = None
+        notes.append(f"Left out: {error.message}")
+    if judged and judged.doubt and judged.doubt.kind not in ("marginal", "no point"):
+        unverified = "The linear H(z) does not describe this loop, even for small signals."
+    growth = divergence(view.drawn, view.source.at) if view.source else ""
+    stability = judged.stability if judged else None
+    return Verification(checks, claims, stability, notes, view.point, judged, unverified, growth)
+
+
+def _is_cut(view: LinearView, start: str, end: str) -> bool:
+    """Whether nonlinear blocks with slope 0 stop every path that the diagram has between them."""
+    drawn = view.drawn.netlist()
+    curved = drawn.nonlinear.keys() & drawn.between(start, end)
+    return bool(curved) and not _has_a_path(view.diagram.netlist(), start, end)
+
+
+def _has_a_path(netlist: Netlist, start: str, end: str) -> bool:
+    """Whether a signal can get from one to the other. Paths that cancel count."""
+    live = {
+        name: node.inputs
+        for name, node in netlist.nodes.items()
+        if not isinstance(node, Weighted) or any(node.weights)
+        if not isinstance(node, Filtered) or not node.ratio.is_zero
+    }
+    return nx.has_path(signal_graph(dict.fromkeys(netlist.nodes, ()) | live), start, end)

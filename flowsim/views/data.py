@@ -13,6 +13,7 @@ import numpy as np
 from flowsim.algebra.roots import Root
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.analyze import Analysis
+from flowsim.analysis.verdicts import LinearView, Verdict
 from flowsim.studies.verify import Verification
 from flowsim.views.layout import unless_too_large
 from flowsim.views.operating_points import point_data
@@ -65,7 +66,6 @@ def analysis_data(
         "stability": lambda: H.stability,
     }
     of_diagram = {
-        "stability": lambda: analysis.stability,
         "certified": lambda: analysis.certified,
         "modes": lambda: _roots(analysis.distinct_modes),
         "cancellations": lambda: [
@@ -73,6 +73,7 @@ def analysis_data(
             for c in analysis.cancellations
         ],
     }
+    judged = _each({"stability": lambda: analysis.verdict}, left_out)["stability"]
     return {
         "input": analysis.input,
         "output": analysis.output,
@@ -86,16 +87,42 @@ def analysis_data(
             "difference_equation": analysis.difference_equation(),
             **_each(of_transfer, left_out),
         },
+        **verdict_data(judged),
         **_each(of_diagram, left_out),
         **details,
+        "linearised": point_data(analysis.operating_point),
         "notes": [*analysis.notes, *left_out, *notes],
+    }
+
+
+def verdict_data(verdict: Verdict | None) -> dict[str, Any]:
+    return {
+        "stability": verdict and verdict.stability,
+        "scope": verdict and verdict.scope,
+        "verdict": verdict and str(verdict),
+        "reason": (verdict and verdict.reason) or None,
+    }
+
+
+def verdict_alone_data(view: LinearView, ends: Sequence[str], why: str) -> dict[str, Any]:
+    """Return the keys of an analysis for a path that has no H(z), and so no roots."""
+    return {
+        "input": ends[0],
+        "output": ends[1],
+        "dt": view.drawn.dt,
+        **dict.fromkeys(["transfer", "modes", "cancellations", "linearised"]),
+        **verdict_data(view.verdict),
+        "certified": view.verdict.certified,
+        "notes": [why],
     }
 
 
 def verification_data(verification: Verification) -> dict[str, Any]:
     return {
         "ok": verification.ok,
-        "stability": verification.stability,
+        **verdict_data(verification.verdict),
+        "unverified": verification.unverified or None,
+        "divergence": verification.divergence or None,
         "checks": [{**asdict(check), "ok": check.ok} for check in verification.checks],
         "claims": [
             {

@@ -19,6 +19,7 @@ from flowsim.analysis.margins import find_margins
 from flowsim.analysis.responses import steady_sinusoids, step_figures
 from flowsim.analysis.root_locus import root_locus
 from flowsim.analysis.stable_range import find_range
+from flowsim.analysis.verdicts import LinearView
 from flowsim.model.diagram import Diagram
 from flowsim.signals.sources import Source
 from flowsim.views.data import fraction_data
@@ -28,6 +29,7 @@ from flowsim.views.loops import locus_text, margins_text
 _MOST_ROWS = 12
 _MARGINS = (
     "stability",
+    "scope",
     "gain_margin",
     "gain_margin_up",
     "gain_margin_down",
@@ -169,9 +171,10 @@ def symbolic(diagram: Diagram, analysis: Analysis, with_latex: bool) -> Detail:
     return Detail(data, "\n".join(lines))
 
 
-def ranges(diagram: Diagram, names: Sequence[str]) -> Detail:
-    found = {name: find_range(diagram, name) for name in names}
-    data = {n: {"intervals": r, "exact": r.exact, "searched": r.searched} for n, r in found.items()}
+def ranges(view: LinearView, names: Sequence[str]) -> Detail:
+    found = {name: find_range(view, name) for name in names}
+    keys = ("exact", "searched", "scope", "undecided", "opened")
+    data = {n: {"intervals": r} | {key: getattr(r, key) for key in keys} for n, r in found.items()}
     return Detail(data, "\n".join(wrapped(str(r)) for r in found.values()))
 
 
@@ -200,8 +203,14 @@ def loop(diagram: Diagram, at: str, in_full: bool) -> Detail:
     return Detail(data, text)
 
 
+def each(details: Sequence[Detail]) -> Detail:
+    """Join several details of one kind."""
+    return Detail([d.data for d in details], paragraphs([d.text for d in details]))
+
+
 def locus(diagram: Diagram, at: str) -> Detail:
     found = root_locus(diagram, at)
     crossings = [{"gain": gain, "location": where} for gain, where in found.crossings]
-    data = {"gains": found.gains, "branches": found.roots.T, "crossings": crossings}
+    data: dict[str, Any] = {"gains": found.gains, "branches": found.roots.T, "crossings": crossings}
+    data["scope"] = found.verdict.scope if found.verdict else "linear"
     return Detail(data, locus_text(found))

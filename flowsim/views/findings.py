@@ -3,40 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from flowsim.analysis.analyze import Analysis
+from flowsim.analysis.verdicts import Verdict
 from flowsim.errors import listing
 from flowsim.studies.verify import Verification
 from flowsim.views.layout import counted
 from flowsim.views.tables import located
 
 _MOST_NAMED = 3
+_Level = Literal["good", "warning", "bad"]
 
 
 @dataclass(frozen=True)
 class Finding:
-    level: Literal["good", "warning", "bad"]
+    level: _Level
     headline: str
     words: str = ""
 
 
+def verdict_finding(verdict: Verdict) -> Finding:
+    word = {"marginal": "Marginally stable"}.get(verdict.stability, verdict.stability.capitalize())
+    words = verdict.explanation[0].upper() + verdict.explanation[1:]
+    words += "" if verdict.certified else " This is by a numerical method."
+    is_good = verdict.stability == "stable" and not verdict.opened_by
+    level: _Level = "bad" if verdict.stability == "unstable" else "good" if is_good else "warning"
+    return Finding(level, f"{word} {verdict.where}".rstrip() + ".", words)
+
+
 def stability_finding(analysis: Analysis) -> Finding:
-    how = "" if analysis.certified else " This is by a numerical method."
-    if analysis.stability == "stable":
-        return Finding("good", "Stable.", f"Every mode is inside the unit circle.{how}")
+    """Return the verdict, with the modes that do not decay."""
+    found = verdict_finding(analysis.verdict)
+    if analysis.stability in ("stable", "undecided") or not analysis.unsettled:
+        return found
     modes = [entry for entry in analysis.unsettled if entry[0].value.imag >= 0]
     named = "; ".join(
         f"z = {located(root.value, root.multiplicity)} in {listing(blocks, 4)}"
         for root, _, blocks in modes[:_MOST_NAMED]
     )
-    words = f"{named}{' and more' * (len(modes) > _MOST_NAMED)}.{how}"
+    words = f"{found.words[:-1]}: {named}{' and more' if modes[_MOST_NAMED:] else ''}."
     if analysis.transfer.stability != analysis.stability:
         words += f" H(z) looks {analysis.transfer.stability}, but it hides a mode."
-    if analysis.stability == "unstable":
-        return Finding("bad", "Unstable.", f"The free response grows: {words}")
-    return Finding("warning", "Marginally stable.", f"The free response does not decay: {words}")
+    return replace(found, words=words)
 
 
 def cancellation_finding(analyses: Sequence[Analysis]) -> Finding:
@@ -68,11 +78,17 @@ def cancellation_finding(analyses: Sequence[Analysis]) -> Finding:
 
 def verification_findings(verification: Verification) -> list[Finding]:
     failed = [check for check in verification.checks if not check.ok]
-    if failed:
+    if verification.unverified:
+        findings = [Finding("warning", "Nothing was verified.", verification.unverified)]
+    elif failed:
         findings = [Finding("bad", "The simulation and H(z) differ.", failed[0].message)]
     else:
         words = f"All {counted(len(verification.checks), 'comparison')} pass."
+        if verification.operating_point:
+            words += " They are for small signals."
         findings = [Finding("good", "The simulation agrees with H(z).", words)]
+    if verification.divergence:
+        findings.append(Finding("bad", "The run diverges.", verification.divergence))
     return findings + [
         Finding(
             "good" if claim.ok else "bad",

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from flowsim.errors import LimitError
 
-STYLES = {"stable": "green", "marginal": "yellow", "unstable": "red"}
+STYLES = {"stable": "green", "marginal": "yellow", "unstable": "red", "undecided": "yellow"}
 WIDTH = 96
 
 Cell = str | Text

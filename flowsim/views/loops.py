@@ -45,13 +45,14 @@ def margins_text(margins: Margins) -> Text:
         ("Delay margin", delay, ""),
         ("Modulus margin", format_number(margins.modulus_margin), at(margins.modulus_frequency)),
     ]
+    where = margins.verdict.where if margins.verdict else ""
     if margins.stable:
-        return table(rows)
+        scope = f"\nThese hold {where}, while the slopes stay as they are." if where else ""
+        return Text.assemble(table(rows), scope)
     word = "UNSTABLE" if margins.stability == "unstable" else margins.stability
     verdict = Text(word, f"bold {STYLES[margins.stability]}")
-    return Text.assemble(
-        "The closed loop is ", verdict, ": these are no measure of safety.\n", table(rows)
-    )
+    rest = f"{where and ' '}{where}: these are no measure of safety.\n"
+    return Text.assemble("The closed loop is ", verdict, rest, table(rows))
 
 
 def locus_text(locus: RootLocus) -> Text:
@@ -67,4 +68,8 @@ def locus_text(locus: RootLocus) -> Text:
     for gain, where in locus.crossings[:_MOST_CROSSINGS]:
         point = format_complex(where, pair=True)
         lines.append(f"  At gain {format_number(gain)} it meets the unit circle, at z = {point}.")
+    if locus.verdict and locus.verdict.doubt:
+        lines.append("  This is the locus of a linearisation that does not describe the loop.")
+    elif locus.verdict:
+        lines.append(f"  This holds {locus.verdict.where}, while the slopes stay as they are.")
     return Text.assemble("Root locus\n", table(rows, True, "  "), *(f"\n{line}" for line in lines))

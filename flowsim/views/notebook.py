@@ -13,6 +13,7 @@ from flowsim.views.findings import (
     Finding,
     cancellation_finding,
     stability_finding,
+    verdict_finding,
     verification_findings,
 )
 
@@ -40,5 +41,5 @@ def analysis_html(analysis: Analysis) -> str | None:
 
 def verification_html(verification: Verification) -> str:
     checks = tables.checks_table(verification.checks)
-    notes = [f"The diagram is {verification.stability}."] * bool(verification.stability)
-    return _page(verification_findings(verification), [checks], [*notes, *verification.notes])
+    judged = [verdict_finding(verification.verdict)] if verification.verdict else []
+    return _page([*verification_findings(verification), *judged], [checks], verification.notes)

@@ -85,7 +85,7 @@ def margins_table(margins: Margins) -> Table:
     rows = [
         (
             "Closed loop",
-            margins.stability,
+            f"{margins.stability} {margins.verdict.where if margins.verdict else ''}".rstrip(),
             "" if margins.stable else "so these are no measure of safety",
         ),
         (

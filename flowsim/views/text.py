@@ -11,7 +11,7 @@ from flowsim.algebra.numbers import format_complex, format_number
 from flowsim.algebra.roots import Root
 from flowsim.analysis.analyze import Analysis
 from flowsim.analysis.cancellations import Cancellation
-from flowsim.analysis.linearize import OperatingPoint
+from flowsim.analysis.verdicts import Verdict
 from flowsim.errors import listing
 from flowsim.studies.verify import Verification
 from flowsim.views.layout import (
@@ -35,15 +35,15 @@ def analysis_text(
     title: str = "",
     details: Sequence[Cell] = (),
     notes: Sequence[str] = (),
-    point: OperatingPoint | None = None,
 ) -> Text:
     H = analysis.transfer
     left_out: list[str] = []
     rate = "" if H.dt is None else f", dt = {format_number(H.dt)} s"
     heading = f"{title}{': ' * bool(title)}{analysis.input} -> {analysis.output}{rate}"
-    parts: list[Cell] = [Text(heading, "bold"), point_text(point)]
+    parts: list[Cell] = [Text(heading, "bold")]
     with unless_too_large("the verdict", left_out):
         parts.append(_verdict(analysis, left_out))
+    parts.append(point_text(analysis.operating_point))
     parts.append(expanded := fraction_text(H.ratio, "H(z) = "))
     with unless_too_large("the factored form", left_out):
         factored = H.factored("     = ")
@@ -86,14 +86,23 @@ def _roots(roots: Sequence[Root]) -> str:
     return ", ".join(shown) or "none"
 
 
+def verdict_text(verdict: Verdict) -> Text:
+    """Return the verdict's own line, which is never wrapped, so that its scope stays on it."""
+    style = f"bold {STYLES[verdict.stability]}"
+    return Text.assemble((verdict.headline, style), f": {verdict.explanation}")
+
+
+def verdict_alone(verdict: Verdict, title: str, why: str) -> Text:
+    """Return what `analyze` says of a path that has no H(z)."""
+    return paragraphs([Text(title, "bold"), verdict_text(verdict), wrapped(why)])
+
+
 def _verdict(analysis: Analysis, left_out: list[str]) -> Text:
-    stability = analysis.stability
-    word = "UNSTABLE" if stability == "unstable" else stability.capitalize()
-    text = Text.assemble((word, f"bold {STYLES[stability]}"))
-    text.append(": " if analysis.certified else " (by a numerical method): ")
-    if stability == "stable":
-        return text.append("every mode is inside the unit circle.")
-    text.append("the free response " + ("grows." if stability == "unstable" else "does not decay."))
+    stability, text = analysis.stability, verdict_text(analysis.verdict)
+    if stability == "undecided" and analysis.operating_point:
+        return text.append("\nWhat follows is about the linearisation, and not about the model.")
+    if stability in ("stable", "undecided"):
+        return text
     if analysis.transfer.stability != stability:
         text.append(f" H(z) looks {analysis.transfer.stability}, but it hides a mode.", "bold")
     with unless_too_large("the modes", left_out):
@@ -127,24 +136,31 @@ def _cancellations(cancellations: Sequence[Cancellation]) -> Text:
     return Text.assemble("Cancellations\n", table(rows, indent="  "), more)
 
 
+def _headline(verification: Verification, title: str) -> Text:
+    checks, claims, verdict = verification.checks, verification.claims, verification.verdict
+    headline = Text(f"{title}: " if title else "", "bold")
+    if verification.unverified:
+        headline.append("NOTHING WAS VERIFIED", "red")
+        return Text.assemble(headline, f". {verification.unverified}")
+    headline.append(*(("Verified", "green") if verification.ok else ("FAILED", "red")))
+    summary = ""
+    if verdict and verification.operating_point:
+        summary = f"{' for small signals' if verdict.scope == 'local' else ''} {verdict.where}"
+    summary += f". Simulation and H(z) {'agree' if all(c.ok for c in checks) else 'differ'}"
+    if wrong := sum(not claim.ok for claim in claims):
+        summary += f"; {counted(wrong, 'claim')} wrong"
+    elif claims:
+        summary += f"; {counted(len(claims), 'claim')} right"
+    return Text.assemble(headline, summary + ".")
+
+
 def verification_text(verification: Verification, title: str = "") -> Text:
     checks, claims = verification.checks, verification.claims
-    agrees = all(check.ok for check in checks)
-    headline = Text(f"{title}{': ' * bool(title)}", "bold")
-    headline.append(*(("Verified", "green") if verification.ok else ("FAILED", "red")))
-    summary = f". Simulation and H(z) {'agree' if agrees else 'differ'}"
-    if claims:
-        wrong = sum(not claim.ok for claim in claims)
-        summary += (
-            f"; {counted(wrong, 'claim')} wrong"
-            if wrong
-            else f"; {counted(len(claims), 'claim')} right"
-        )
     parts: list[Cell] = [
-        Text.assemble(headline, summary + "."),
+        _headline(verification, title),
+        Text(wrapped(verification.divergence), "bold red"),
         point_text(verification.operating_point),
     ]
-
     rows: list[Sequence[Cell]] = [("path", "test", "samples", "peak", "error", "allowed", "")]
     groups: dict[tuple[str, str, str], list] = {}
     for check in checks:
@@ -155,9 +171,8 @@ def verification_text(verification: Verification, title: str = "") -> Text:
         mark = Text("ok", "green") if worst.ok else Text("FAILED", "red")
         rows.append((f"{start} -> {end}", test, f"{worst.samples:,}", *figures, mark))
     engines = " and ".join(dict.fromkeys(check.engine for check in checks))
-    parts.append(
-        Text.assemble(table(rows, header=True), (f"\nEach ran on the {engines} engines.", "dim"))
-    )
+    ran = f"\nEach ran on the {engines} engines."
+    parts.append(Text.assemble(table(rows, header=True), (ran, "dim")) if checks else "")
     failed = [
         f"{c.input} -> {c.output}, {c.test}, {c.engine}: {c.message}" for c in checks if not c.ok
     ]
@@ -175,7 +190,9 @@ def verification_text(verification: Verification, title: str = "") -> Text:
         if not claim.ok:
             parts.append(fraction_text(claim.claim.ratio, "  claim = "))
             parts.append(fraction_text(claim.transfer.ratio, "  H(z)  = "))
-    if (stability := verification.stability) is not None:
+    if (verdict := verification.verdict) and (verdict.where or verdict.doubt):
+        parts.append(verdict_text(verdict))
+    elif (stability := verification.stability) is not None:
         shown = Text(stability.upper() if stability == "unstable" else stability, STYLES[stability])
         parts.append(Text.assemble("The diagram is ", shown, "."))
     return paragraphs([*parts, notes_text(verification.notes)])

@@ -14,6 +14,7 @@ from flowsim.analysis.analyze import Analysis
 from flowsim.analysis.loop_gain import main_loop
 from flowsim.analysis.parameter_locus import parameter_locus
 from flowsim.analysis.root_locus import root_locus
+from flowsim.analysis.verdicts import LinearView
 from flowsim.errors import FlowsimError
 from flowsim.model.diagram import Diagram
 from flowsim.views.plots.axes import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, label, legend, one_axes
@@ -139,15 +140,23 @@ def plot_root_locus(
     if param is not None and at is not None:
         raise FlowsimError("a root locus is over `param` or over the gain `at`, not both.")
     met: list[tuple[float, complex]] = []
+    title = f"Root locus over {param or 'gain'}"
     if param is None:
         at = at or (main_loop(system.netlist()) if isinstance(system, Diagram) else None)
         locus = root_locus(system, at, values)
+        if locus.verdict:
+            title += ", undecided loop" if locus.verdict.doubt else ", with the slopes held"
         name, now, steps, roots = "gain", 1.0, locus.gains, locus.roots
         ends = [("open-loop pole", locus.poles, "x", BLUE), ("zero", locus.zeros, "o", ORANGE)]
         met = [pair for pair in locus.crossings if steps.min() <= pair[0] <= steps.max()][:2]
     else:
         varied = parameter_locus(system, param, values)
-        name, now, steps, roots = param, system.params[param], varied.values, varied.roots
+        name, now, steps, roots = (
+            param,
+            LinearView(system).drawn.params[param],
+            varied.values,
+            varied.roots,
+        )
         ends = [
             (f"{name} = {format_number(steps[i], 4)}", roots[i], marker, colour)
             for i, marker, colour in ((0, "x", BLUE), (-1, "^", ORANGE))
@@ -171,7 +180,7 @@ def plot_root_locus(
     _circle(ax)
     handles = marks(ax)
     points = np.concatenate([points for _, points, *_ in ends]).astype(complex)
-    _frame(ax, np.concatenate([points, roots[abs(roots) < 1.5]]), f"Root locus over {name}")
+    _frame(ax, np.concatenate([points, roots[abs(roots) < 1.5]]), title)
     if inset := _inset(ax, points[np.isfinite(points)]):
         marks(inset)
     legend(ax, handles, 2)

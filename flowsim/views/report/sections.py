@@ -10,11 +10,12 @@ from typing import Any
 
 from flowsim.algebra.formatting import fraction_text
 from flowsim.algebra.numbers import format_number
-from flowsim.analysis.analyze import Analysis, analyze, transfer
-from flowsim.analysis.linearize import OperatingPoint, linear_view
+from flowsim.analysis.analyze import Analysis, analysis_of_view, transfer
+from flowsim.analysis.linearize import OperatingPoint
 from flowsim.analysis.loop_gain import main_loop
 from flowsim.analysis.margins import find_margins
 from flowsim.analysis.responses import step_figures
+from flowsim.analysis.verdicts import LinearView
 from flowsim.errors import FlowsimError
 from flowsim.model.diagram import Diagram
 from flowsim.studies.verify import verify
@@ -68,14 +69,17 @@ class Derivation:
         if not pairs:
             self.findings.append(Finding("warning", "There is no H(z).", "The model has no input."))
             return
+        view, paths = LinearView(drawn, at), []
         with self._unless_unknown("There is no H(z)."):
-            self.diagram, point = linear_view(drawn, at, pairs)
-            paths = [analyze(self.diagram, *pair) for pair in pairs[:_MOST_PATHS]]
-            self._verdicts(paths, point, len(pairs))
-            self.sections = [self._transfer(paths, point), self._cancellations(paths)]
+            self.diagram = view.diagram
+            paths = [analysis_of_view(view, *pair) for pair in pairs[:_MOST_PATHS]]
+        self._verdicts(view, paths, len(pairs))
+        if paths:
+            self.sections = [self._transfer(paths, view.point), self._cancellations(paths)]
+        if paths and not (view.source and view.verdict.doubt):
             self.sections += [self._responses(paths[0]), self._loop()]
-            with self._unless_unknown("The simulation was not compared with H(z)."):
-                self._verification(drawn, at, paths)
+        with self._unless_unknown("The simulation was not compared with H(z)."):
+            self._verification(drawn, at, paths)
 
     @contextmanager
     def _unless_unknown(self, headline: str) -> Iterator[None]:
@@ -84,19 +88,16 @@ class Derivation:
         except FlowsimError as error:
             self.findings.append(Finding("warning", headline, f"{error.message} {error.fix}"))
 
-    def _verdicts(self, paths: list[Analysis], point: OperatingPoint | None, count: int) -> None:
-        if not self.diagram.is_linear:
-            words = "No equilibrium was found, so the verdicts are about its linear part alone."
-            self.findings.append(Finding("warning", "The model is not linear.", words))
-        elif point is not None:
-            where = ", ".join(f"{n} = {format_number(x)}" for n, x in point.values.at.items())
-            words = (
-                f"The verdicts are for small signals about the equilibrium at {where or 'rest'}."
-            )
-            words = " ".join([words, *point.warnings, *point.notes])
-            self.findings.append(Finding("warning", "The model is not linear.", words))
+    def _verdicts(self, view: LinearView, paths: list[Analysis], count: int) -> None:
         with self._unless_unknown("Stability is not known."):
-            self.findings.append(findings.stability_finding(paths[0]))
+            judged = findings.verdict_finding(view.verdict)
+            self.findings.insert(0, findings.stability_finding(paths[0]) if paths else judged)
+        if not paths:
+            return
+        if view.point is not None:
+            words = "H(z), its responses and the margins are those of its linearisation."
+            words = " ".join([words, *view.point.warnings, *view.point.notes])
+            self.findings.append(Finding("warning", "The model is not linear.", words))
         with self._unless_unknown("Cancellations are not known."):
             self.findings.append(findings.cancellation_finding(paths))
         if count > len(paths):
@@ -170,6 +171,8 @@ class Derivation:
     def _verification(self, drawn: Diagram, at: Mapping[str, Any], paths: list[Analysis]) -> None:
         verification = verify(drawn, at=at)
         self.findings += findings.verification_findings(verification)
+        if verification.unverified:
+            return
         engines = " and ".join(dict.fromkeys(check.engine for check in verification.checks))
         self.evidence.items += [
             f"The diagram was run as drawn, on the {engines} engines, and compared with H(z).",

@@ -1,0 +1,284 @@
+"""The ways in which a linearisation can fail to describe a loop, even for small signals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import networkx as nx
+import numpy as np
+
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.response import on_circle
+from flowsim.algebra.roots import simple_roots
+from flowsim.algebra.stability import verdict
+from flowsim.analysis.equations import path_ratio
+from flowsim.analysis.modes import ModeGroup, Modes
+from flowsim.analysis.switching import survives_switching
+from flowsim.analysis.tangent import Tangent
+from flowsim.analysis.unsettled_sources import swing, unsettled_sources
+from flowsim.model.names import block_of, is_anonymous, owner
+from flowsim.model.netlist import loops
+from flowsim.model.primitives import Applied, Filtered, Primitive
+
+_SIMULATE = "Simulate it, at the sizes of signal that it will meet."
+_ELSEWHERE = "Choose another operating point with `--at` (`at=` in Python), or simulate it."
+_ROUNDED_SLOPES = 1e-13
+"""Slopes are doubles, so a mode that they put this near the unit circle may be on it."""
+_MERGED_ROOTS = 1e-3
+"""How far from z = 1 rounding may leave the mode of an equilibrium that is a multiple root."""
+_MOST_ROOTS = 200
+_FREQUENCIES = np.concatenate([[0], np.geomspace(1e-7, np.pi, 200)])
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Why no verdict can be given, and what to try."""
+
+    kind: Literal["varying", "jump", "corner", "marginal", "no point"]
+    reason: str
+    advice: str
+
+
+class Scrutiny:
+    """The loops of a linearised diagram, and what its linearisation leaves out of them.
+
+    The inputs in `named` were given constant values, so their own sources do not count.
+    """
+
+    def __init__(self, tangent: Tangent, named: Collection[str]) -> None:
+        self.tangent, self.netlist = tangent, tangent.smooth
+        self.sources = unsettled_sources(self.netlist, named)
+        self.graph = self._wiring()
+        # The memory inside a relay or a rate limit is no loop of the user's.
+        self.loops = [g for g in loops(self.graph) if len(set(map(block_of, g))) > 1]
+        self.loop_of = {name: i for i, loop in enumerate(self.loops) for name in loop}
+        curved = {self.loop_of[name] for name in self.netlist.nonlinear if name in self.loop_of}
+        self.nonlinear = {name for i in curved for name in self.loops[i]}
+        """The signals of the loops that are not linear."""
+        self.modes = Modes.of(tangent.linear)
+
+    def _wiring(self) -> nx.DiGraph:
+        """The graph, without the wires that a zero gain or a fixed switch keeps silent."""
+        nodes, values = self.netlist.nodes, self.tangent.point.everything
+        states = [name for name, node in nodes.items() if isinstance(node, Filtered)]
+        moving = _downstream(self.netlist.graph, [*states, *self.sources])
+        graph = self.netlist.graph.copy()
+        for name, node in nodes.items():
+            silent: Iterable[str] = ()
+            if isinstance(node, Filtered):
+                silent = node.inputs if node.ratio.is_zero else ()
+            elif not isinstance(node, Applied):
+                silent = [x for x, weight in node.feedthrough.items() if not weight]
+            elif node.function.name == "where" and node.inputs[0] not in moving:
+                silent = self._not_taken(node)
+            elif node.function.name == "multiply":
+                silent = node.inputs * any(x not in moving and not values[x] for x in node.inputs)
+            graph.remove_edges_from((x, name) for x in silent)
+        return graph
+
+    def _not_taken(self, where: Primitive) -> set[str]:
+        condition, *branches = where.inputs
+        taken = branches[0 if self.tangent.point.everything[condition] else 1]
+        return set(branches) - {taken, condition}
+
+    @cached_property
+    def sloped(self) -> nx.DiGraph:
+        """The wires that a small signal travels along, on either side of a corner."""
+        graph = self.graph.copy()
+        for name in self.netlist.nonlinear:
+            node = self.tangent.linear.nodes[name]
+            sides = self.tangent.corners.get(name) or [node.weights]  # type: ignore[union-attr]
+            live = {
+                x for side in sides for x, slope in zip(node.inputs, side, strict=True) if slope
+            }
+            graph.remove_edges_from((x, name) for x in set(node.inputs) - live)
+        return graph
+
+    @cached_property
+    def jumps(self) -> list[str]:
+        """The nodes that jump when a state of the diagram moves a little."""
+        nodes, values = self.netlist.nodes, self.tangent.point.everything
+        states = [name for name, node in nodes.items() if isinstance(node, Filtered)]
+        moving = _downstream(self.sloped, states)
+        found = [n for n in self.tangent.jumps if moving.intersection(nodes[n].inputs)]
+        selectors = [name for name in self.netlist.nonlinear if _is(nodes[name], "where")]
+        return found + [
+            n for n in selectors if (c := nodes[n].inputs[0]) in moving and not values[c]
+        ]
+
+    @cached_property
+    def doubt(self) -> Doubt | None:
+        """The first reason why the linearisation does not describe small signals, if any."""
+        kinds = (self._varied, self._jumping, self._cornered, self._switched_by_a_source)
+        return next((doubt for kind in kinds for doubt in kind()), None)
+
+    def _varied(self) -> Iterator[Doubt]:
+        causes = {name: f"`{owner(name)}` never settles" for name in self.sources}
+        causes |= {
+            name: f"{self.netlist.described(name)} keeps switching"
+            for name in self.jumps
+            if name not in self.loop_of
+        }
+        for group in self.modes.groups if self.nonlinear else ():
+            if group.signals[0] not in self.nonlinear and _oscillates(group):
+                name = min(group.signals, key=is_anonymous)
+                causes[name] = f"`{owner(name)}` oscillates for ever"
+        for cause, words in causes.items():
+            reached = _downstream(self.graph, [cause])
+            for name in (name for name in self.netlist.nonlinear if name in self.loop_of):
+                entering = (x for x in self.graph.pred[name] if x in reached)
+                if any(self.loop_of.get(x) != self.loop_of[name] for x in entering):
+                    fix = f" Or hold `{cause}` constant with `--at`."
+                    yield Doubt(
+                        "varying",
+                        f"{words}, and it changes the loop's gain in "
+                        f"{self.netlist.described(name)}, so no fixed H(z) describes the loop",
+                        "Simulate it." + (fix if cause in self.netlist.inputs else ""),
+                    )
+
+    def _jumping(self) -> Iterator[Doubt]:
+        nodes, graph = self.netlist.nodes, self.graph.copy()
+        for name in self.netlist.nonlinear:
+            if _is(nodes[name], "where") and name not in self.jumps:
+                condition = nodes[name].inputs[0]
+                if _can_jump(nodes[condition]) and self._is_firm(condition):
+                    graph.remove_edges_from((x, name) for x in self._not_taken(nodes[name]))
+        looped = {n for loop in loops(graph) if len(set(map(block_of, loop))) > 1 for n in loop}
+        for name in filter(looped.__contains__, self.jumps):
+            reason = (
+                f"{self.netlist.described(name)} jumps at the operating point, so it has no slope"
+            )
+            yield Doubt("jump", reason, _SIMULATE)
+        for name in filter(looped.__contains__, self.tangent.unknown):
+            reason = f"{self.netlist.described(name)} is not smooth at the operating point"
+            yield Doubt("corner", reason, _ELSEWHERE)
+
+    def _is_firm(self, comparison: str) -> bool:
+        """Whether it is off its jump, and no jump within the same sample reaches it."""
+        instant = nx.restricted_view(
+            self.graph, [n for n, node in self.netlist.nodes.items() if _delays(node)], []
+        )
+        return not (nx.ancestors(instant, comparison) | {comparison}) & set(self.jumps)
+
+    @cached_property
+    def cornered_loops(self) -> list[list[str]]:
+        """The loops in which a small signal meets a corner."""
+        corners = self.tangent.corners.keys()
+        return [loop for loop in loops(self.sloped) if corners & loop] if corners else []
+
+    def _cornered(self) -> Iterator[Doubt]:
+        for loop in self.cornered_loops:
+            corners = {n: self.tangent.corners[n] for n in loop if n in self.tangent.corners}
+            if not survives_switching(self.tangent.linear, loop, corners):
+                yield Doubt(
+                    "corner",
+                    f"{self.netlist.described(next(iter(corners)))} is on a corner, and the loop "
+                    "is not proved stable for every switching between its two slopes",
+                    _ELSEWHERE,
+                )
+
+    def _switched_by_a_source(self) -> Iterator[Doubt]:
+        """A source that is added to a loop can still work a switch in it, as a PWM carrier does."""
+        for name, node in self.netlist.nonlinear.items():
+            corner = node.function.corner if isinstance(node, Applied) else None
+            if not (corner and _can_jump(node) and name in self.loop_of and self.sources):
+                continue
+            a, b = corner(*self.tangent.arguments(node))
+            if self.netlist.kinds[block_of(name)] == "quantize" or a == b or math.isinf(b):
+                continue
+            swings = {source: self._swing(source, name) for source in self.sources}
+            if sum(swings.values()) >= abs(a - b):
+                yield Doubt(
+                    "varying",
+                    f"`{owner(max(swings, key=swings.__getitem__))}` never settles, and it "
+                    f"switches {self.netlist.described(name)}, so no fixed H(z) describes the loop",
+                    "Simulate it.",
+                )
+
+    def _swing(self, source: str, name: str) -> float:
+        """Estimate how far a source moves the inputs of a node."""
+        netlist, inputs = self.netlist, self.netlist.nodes[name].inputs
+        on_the_way = _downstream(self.graph, [source]) & nx.ancestors(self.graph, name)
+        if not on_the_way:
+            return 0.0
+        if any(x in netlist.nonlinear and x not in self.loop_of for x in on_the_way):
+            return math.inf
+        size, tones = swing(self.sources[source], netlist.scope, source)
+        ratios = (path_ratio(self.tangent.linear, source, x) for x in inputs)
+        w = _FREQUENCIES if tones is None else tones
+        return size * sum(float(abs(on_circle(ratio.reduced(), w)).max()) for ratio in ratios)
+
+    def marginal(self) -> Doubt | None:
+        """Return a doubt if modes on the unit circle leave the matter to the nonlinear terms."""
+        merged = self.tangent.point.degenerate and not self.tangent.corners
+        sides = {
+            group.signals[0]: _sides(group, merged)
+            for group in self.modes.groups
+            if group.signals[0] in self.nonlinear
+        }
+        if any(1 in each for each in sides.values()):
+            return None
+        for signal, each in sides.items():
+            if 0 in each:
+                loop = self.loops[self.loop_of[signal]]
+                block = self.netlist.described(next(n for n in loop if n in self.netlist.nonlinear))
+                reason = (
+                    "the linearisation has a mode on the unit circle, in the loop through "
+                    f"{block}, so the terms that it leaves out decide"
+                )
+                return Doubt("marginal", reason, _SIMULATE)
+        return self._marginal_in_series() if self.modes.verdict.stability == "marginal" else None
+
+    def _marginal_in_series(self) -> Doubt | None:
+        """An integrator that is fed the square of another grows, though no slope joins them."""
+        lasting = {g.signals[0] for g in self.modes.groups if 0 in _sides(g, False)}
+        reached = _downstream(self.graph, [*lasting, *self.jumps])
+        for name in self.netlist.nonlinear:
+            if name in reached and (fed := lasting & nx.descendants(self.graph, name)):
+                reason = (
+                    f"`{owner(min(fed))}` has a mode on the unit circle, and "
+                    f"{self.netlist.described(name)} can feed it a signal that never dies away"
+                )
+                return Doubt("marginal", reason, _SIMULATE)
+        return None
+
+
+def _sides(group: ModeGroup, merged: bool) -> set[int]:
+    """Where its modes lie: -1 inside the unit circle, 0 on it or too near to tell, 1 outside."""
+    found = set()
+    for factor, _ in poly.coprime_factors(group.parts):
+        if factor.degree() > _MOST_ROOTS:
+            found.add(("stable", "marginal", "unstable").index(verdict(factor).stability) - 1)
+            continue
+        for root in simple_roots(factor):
+            blurred = merged and abs(root.value - 1) < _MERGED_ROOTS
+            found.add(0 if blurred or abs(abs(root.value) - 1) <= _ROUNDED_SLOPES else root.side)
+    return found
+
+
+def _is(node: Primitive, function: str) -> bool:
+    return isinstance(node, Applied) and node.function.name == function
+
+
+def _can_jump(node: Primitive) -> bool:
+    return isinstance(node, Applied) and node.function.jumps
+
+
+def _delays(node: Primitive) -> bool:
+    return isinstance(node, Filtered) and not node.ratio.feedthrough
+
+
+def _downstream(graph: nx.DiGraph, names: Iterable[str]) -> set[str]:
+    """These signals, and all that depend on them."""
+    return {name for layer in nx.bfs_layers(graph, list(names)) for name in layer}
+
+
+def _oscillates(group: ModeGroup) -> bool:
+    factors = (factor for factor, _ in poly.coprime_factors(group.parts))
+    return any(
+        f != poly.polynomial([1, -1]) and verdict(f).stability == "marginal" for f in factors
+    )

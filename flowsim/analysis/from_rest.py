@@ -1,0 +1,159 @@
+"""Which of several equilibria a diagram reaches, when its inputs step to constants at n = 0.
+
+Where the equilibria form a line, as those of a running sum do, the linear equations conserve
+something, and that is worked out exactly. Where they lie apart, the run itself is followed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.numbers import to_float
+from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.analysis.balance import CONSTANT, value_and_slopes
+from flowsim.model.netlist import Netlist, signal_graph
+from flowsim.model.primitives import Applied, Driven, Filtered, Past, Weighted
+
+_MOST_STATES = 64
+_MOST_SIGNALS = 400
+_MOST_STRIDES = 800
+_LONGEST_STRIDE = 36
+"""As a power of two."""
+
+_Terms = Iterable[tuple[int, Fraction]]
+
+
+def conservation_laws(netlist: Netlist, depth: int) -> list[dict[str, Fraction]]:
+    """Return the equations that tie the signals' final values to the way there.
+
+    With e = 1 - 1/z, the transform of a signal that settles at V is V/e + T1 + T2 e + ... The
+    first power of e in each node's equation says that the node rests. These are the next `depth`
+    powers, in V, which has the signal's name, and in T1, T2, ..., which are named `y:T1` and so on.
+    """
+    laws = []
+    for name, node in netlist.nodes.items():
+        sides: list[tuple[str, _Terms]]
+        if isinstance(node, Filtered):
+            b = [(lag + node.ratio.delay, -c) for lag, c in poly.terms(node.ratio.b)]
+            sides = [(name, poly.terms(node.ratio.a)), (node.inputs[0], b)]
+        elif isinstance(node, Weighted):
+            sides = [(name, [(0, Fraction(1))])]
+            sides += [(x, [(0, -weight)]) for x, weight in node.feedthrough.items()]
+        else:
+            continue
+        for power in range(1, depth + 1):
+            law: defaultdict[str, Fraction] = defaultdict(Fraction)
+            for signal, terms in sides:
+                last = 0 if isinstance(netlist.nodes[signal], Driven) else power
+                for k in range(last + 1):
+                    law[f"{signal}:T{k}" if k else signal] += _taylor(terms, power - k)
+                if past := netlist.past.get(signal):
+                    law[CONSTANT] += _taylor(_remembered(terms, past), power - 1)
+            laws.append(dict(law))
+    return laws
+
+
+def _taylor(terms: _Terms, power: int) -> Fraction:
+    """The coefficient of e^power in a polynomial in 1/z = 1 - e."""
+    return (-1) ** power * sum((c * math.comb(lag, power) for lag, c in terms), Fraction(0))
+
+
+def _remembered(terms: _Terms, past: Past) -> _Terms:
+    """What a signal's past adds to the transform of these delays of it."""
+    return [(lag - k, c * past[k]) for lag, c in terms for k in range(1, lag + 1)]
+
+
+def value_reached(netlist: Netlist, driven: Mapping[str, Fraction]) -> dict[str, float] | None:
+    """Return roughly where a run from rest ends, or None if it is not seen to settle.
+
+    The run goes in strides that double while the linearisation keeps predicting the nonlinear
+    blocks, so a loop that is sampled fast costs no more than a slow one.
+    """
+    order = sum(node.ratio.order for node in netlist.nodes.values() if isinstance(node, Filtered))
+    if not 0 < order <= _MOST_STATES or len(netlist.nodes) > _MOST_SIGNALS:
+        return None
+    system = _StateEquations(netlist, driven)
+    state, largest = np.zeros(system.order), np.zeros(system.order)
+    terms, slopes = system.terms(state)
+    doublings = 0
+    for _ in range(_MOST_STRIDES):
+        move, power = system.update @ terms - state, system.update @ slopes
+        for _ in range(doublings):
+            move, power = move + power @ move, power @ power
+        after, steepness = system.terms(state + move)
+        surprise = abs(after - terms - slopes @ move)
+        if doublings and not np.all(surprise <= 0.1 * abs(after - terms) + 1e-9 * abs(terms)):
+            doublings -= 1
+            continue
+        state, terms, slopes = state + move, after, steepness
+        largest = np.maximum(largest, abs(state))
+        if not largest.max() < 1e100 or doublings > _LONGEST_STRIDE:
+            return None
+        if doublings > 3 and np.all(abs(move) <= 1e-7 * largest):
+            return dict(zip(netlist.nodes, (system.signals @ terms).tolist(), strict=True))
+        doublings += 1
+    return None
+
+
+class _StateEquations:
+    """The signals and the next state are matrices times the terms, in doubles.
+
+    The terms are the states, the outputs of the nonlinear blocks, and a 1.
+    """
+
+    def __init__(self, netlist: Netlist, driven: Mapping[str, Fraction]) -> None:
+        nodes = netlist.nodes
+        row = {name: i for i, name in enumerate(nodes)}
+        filters = {
+            name: TransferFunction(node.ratio).to_ss()
+            for name, node in nodes.items()
+            if isinstance(node, Filtered)
+        }
+        instant = signal_graph(
+            {name: [x for x, w in node.feedthrough.items() if w] for name, node in nodes.items()}
+        )
+        parts = nx.condensation(instant)
+        ordered = (name for i in nx.topological_sort(parts) for name in parts.nodes[i]["members"])
+        applied = {name: node for name in ordered if isinstance(node := nodes[name], Applied)}
+        self.order = sum(len(A) for A, *_ in filters.values())
+        self.width = self.order + len(applied) + 1
+        wiring, given = np.eye(len(nodes)), np.zeros((len(nodes), self.width))
+        for column, name in enumerate(applied, self.order):
+            given[row[name], column] = 1
+        for name, node in nodes.items():
+            if isinstance(node, Driven):
+                given[row[name], -1] = to_float(driven[name])
+            elif name not in applied:
+                for x, weight in node.feedthrough.items():
+                    wiring[row[name], row[x]] -= to_float(weight)
+        self.update, fed = np.zeros((self.order, self.width)), np.zeros((self.order, len(nodes)))
+        first = 0
+        for name, (A, B, C, _) in filters.items():
+            own = slice(first, first := first + len(A))
+            self.update[own, own], given[row[name], own] = A, C[0]
+            fed[own, row[nodes[name].inputs[0]]] = B[:, 0]
+        self.signals = np.linalg.solve(wiring, given)
+        self.update += fed @ self.signals
+        self._blocks = [
+            (node, self.signals[[row[x] for x in node.inputs]]) for node in applied.values()
+        ]
+
+    def terms(self, state: Floats) -> tuple[Floats, Floats]:
+        """Return the terms in this state, and their slopes with respect to it."""
+        terms, slopes = np.zeros(self.width), np.eye(self.width, self.order)
+        terms[: self.order], terms[-1] = state, 1
+        for i, (node, arguments) in enumerate(self._blocks, self.order):
+            value, steep = value_and_slopes(node, (arguments @ terms).tolist())
+            # The branch that a `where` does not take may have no value.
+            if math.isfinite(value):
+                terms[i] = value
+                slopes[i] = [s if math.isfinite(s) else 0 for s in steep] @ arguments @ slopes
+        return terms, slopes

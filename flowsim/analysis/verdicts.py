@@ -1,0 +1,280 @@
+"""The verdict on a diagram's stability, and its scope. Every result takes its verdict from here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import networkx as nx
+
+from flowsim.algebra.numbers import format_number
+from flowsim.analysis.doubts import Doubt, Scrutiny
+from flowsim.analysis.equilibrium import final_values, smoothed
+from flowsim.analysis.linearize import (
+    LinearDiagram,
+    Linearisation,
+    OperatingPoint,
+    linearisation_of,
+    linearised,
+)
+from flowsim.analysis.modes import Modes
+from flowsim.analysis.unsettled_sources import is_recording
+from flowsim.errors import FlowsimError, NoEquilibriumError, NoSlopeError, listing
+from flowsim.model.composition import as_diagram
+from flowsim.model.diagram import Diagram
+from flowsim.model.names import block_of, is_anonymous, owner
+from flowsim.model.netlist import Netlist
+from flowsim.model.primitives import Adapted
+
+Judgement = Literal["stable", "marginal", "unstable", "undecided"]
+Scope = Literal["frozen", "local", "linear"]
+
+_MEANINGS = {
+    "stable": "every mode is inside the unit circle",
+    "marginal": "the free response does not decay",
+    "unstable": "the free response grows",
+}
+_LOCAL_MEANINGS = {
+    "stable": "small disturbances die away",
+    "marginal": "small disturbances do not die away",
+    "unstable": "small disturbances grow",
+}
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """What was shown about a diagram's stability, and no more. It prints as one line.
+
+    `scope` is "linear" for a verdict on signals of any size, "local" for one on small signals about
+    an equilibrium, and "frozen" where adaptive weights are held as well. It is None where there is
+    no equilibrium to judge.
+    """
+
+    stability: Judgement
+    scope: Scope | None = "linear"
+    certified: bool = True
+    """False where it rests on a numerical method with no error bound."""
+    where: str = ""
+    """The scope in words, such as "near ref = 20"."""
+    caveats: Sequence[str] = ()
+    """What else limits it, such as a block that opens a loop."""
+    opened_by: Sequence[str] = ()
+    """The blocks with slope 0 that open a loop."""
+    doubt: Doubt | None = None
+
+    @property
+    def reason(self) -> str:
+        """Why it is undecided, and what to try. It is empty for any other verdict."""
+        return f"{self.doubt.reason}. {self.doubt.advice}" if self.doubt else ""
+
+    @property
+    def headline(self) -> str:
+        """Such as "Stable near ref = 20"."""
+        word = "UNSTABLE" if self.stability == "unstable" else self.stability.capitalize()
+        how = "" if self.certified else "(by a numerical method)"
+        return " ".join(filter(None, [word, self.where, how]))
+
+    @property
+    def explanation(self) -> str:
+        """The rest of its line."""
+        if self.doubt:
+            return self.reason
+        meanings = _LOCAL_MEANINGS if self.scope == "local" else _MEANINGS
+        return "; ".join([meanings[self.stability], *self.caveats]) + "."
+
+    def __repr__(self) -> str:
+        return f"{self.headline}: {self.explanation}"
+
+
+def verdict(
+    diagram: Diagram, at: Mapping[str, Any] | None = None, guess: Mapping[str, Any] | None = None
+) -> Verdict:
+    """Judge the stability of any diagram. `at` and `guess` are as in `linearize`."""
+    return LinearView(as_diagram(diagram), at, guess).verdict
+
+
+class LinearView:
+    """A diagram as linear analysis takes it, with the verdict that this allows.
+
+    `source` is None for a diagram that was drawn linear. `failure` says why one that was not could
+    not be linearised; its linear paths still have an H(z).
+    """
+
+    def __init__(
+        self, diagram: Diagram, at: Any = None, guess: Mapping[str, Any] | None = None
+    ) -> None:
+        self._given, self.source = diagram, linearisation_of(diagram)
+        if not diagram.is_linear:
+            self.source = Linearisation(diagram, at, guess)
+        elif at:
+            if self.source:
+                raise FlowsimError("the diagram is linearised already, so it takes no `at`.")
+            final_values(replace(diagram.netlist(), nodes={}), at)
+
+    def with_params(self, /, **values: Any) -> LinearView:
+        """Return the view of the diagram as drawn, with other values for some parameters."""
+        if self.source is None:
+            return LinearView(self._given.with_params(**values))
+        return LinearView(self.drawn.with_params(**values), self.source.at, self.source.guess)
+
+    @property
+    def drawn(self) -> Diagram:
+        return self.source.drawn if self.source else self._given
+
+    @cached_property
+    def failure(self) -> FlowsimError | None:
+        try:
+            if self.source:
+                _ = self.source.tangent
+        except (NoEquilibriumError, NoSlopeError) as error:
+            return error
+        return None
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        """The linearised diagram, or the given one where that is linear or has no such form."""
+        if self.source is None or self.failure or self._given.is_linear:
+            return self._given
+        return linearised(self.source)
+
+    @property
+    def point(self) -> OperatingPoint | None:
+        is_linearised = self.source and isinstance(self.diagram, LinearDiagram)
+        return self.diagram.operating_point if is_linearised else None  # type: ignore[attr-defined]
+
+    def has_transfer(self, start: str, end: str) -> bool:
+        netlist = self._given.netlist()
+        return not self.failure or not netlist.nonlinear.keys() & netlist.between(start, end)
+
+    @cached_property
+    def modes(self) -> Modes:
+        """Those of `diagram`, without the loops that are not linear."""
+        return Modes.of(self.diagram.netlist())
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        if self.source is None:
+            found = self.modes.verdict
+            return Verdict(found.stability, "linear", found.certified)
+        if self.failure:
+            return _without_a_point(self.drawn.netlist(), self.failure)
+        return _at_a_point(self.source.scrutiny)
+
+
+def _frozen(netlist: Netlist) -> Verdict | None:
+    """Return the scope of a diagram with adaptive blocks, as a verdict that is yet to be given."""
+    held = [netlist.label(n) for n, node in netlist.nonlinear.items() if isinstance(node, Adapted)]
+    if not held:
+        return None
+    where = f"with the weights of {listing(list(dict.fromkeys(held)), _MOST_NAMED)} held"
+    return Verdict("undecided", "frozen", where=where, caveats=["adaptation is not judged"])
+
+
+def _without_a_point(netlist: Netlist, failure: FlowsimError) -> Verdict:
+    """Linear loops need no equilibrium, so they are judged as far as they settle the matter."""
+    smooth, frozen = smoothed(netlist), _frozen(netlist)
+    modes = Modes.of(smooth)
+    found, whole = modes.verdict, len(modes.nodes) == len(smooth.nodes)
+    if frozen and not smooth.nonlinear:
+        return replace(frozen, stability=found.stability, certified=found.certified)
+    if found.stability == "unstable" or (whole and found.stability == "stable"):
+        scoped = frozen or Verdict("undecided", where="in its linear parts")
+        caveats = [*scoped.caveats, *(["no loop has a nonlinear block"] if whole else [])]
+        return replace(
+            scoped, stability=found.stability, certified=found.certified, caveats=caveats
+        )
+    doubt = Doubt("no point", failure.message.removesuffix("."), failure.fix)
+    return Verdict("undecided", "frozen" if frozen else None, doubt=doubt)
+
+
+def _at_a_point(scrutiny: Scrutiny) -> Verdict:
+    tangent = scrutiny.tangent
+    scoped = _frozen(tangent.netlist) or Verdict("undecided", "local")
+    near = f"near {_operating_point(scrutiny)}" if tangent.smooth.nonlinear else ""
+    scoped = replace(scoped, where=", ".join(filter(None, [scoped.where, near])))
+    found = scrutiny.modes.verdict
+    if doubt := scrutiny.doubt or scrutiny.marginal():
+        found = Modes.of(tangent.smooth).verdict
+        if found.stability != "unstable":
+            return replace(scoped, doubt=doubt)
+        return replace(scoped, stability="unstable", certified=found.certified)
+    opened = _openers(scrutiny)
+    caveats = [*scoped.caveats, *_opened(scrutiny, opened), *_quantised(scrutiny)]
+    return replace(
+        scoped,
+        stability=found.stability,
+        certified=found.certified,
+        caveats=[*caveats, *(_replaced(scrutiny) if near else [])],
+        opened_by=list(dict.fromkeys(map(tangent.netlist.described, opened))),
+    )
+
+
+def _operating_point(scrutiny: Scrutiny) -> str:
+    """Name it by its inputs, and by one more signal where they alone do not fix it."""
+    point, netlist = scrutiny.tangent.point, scrutiny.netlist
+    names = list(netlist.inputs[:_MOST_NAMED])
+    if point.other or not point.unique or not names:
+        telling = point.other or scrutiny.nonlinear or point
+        names += [n for n in (*netlist.outputs, *point) if n in telling and n not in names][:1]
+    words = [f"{name} = {format_number(point.everything[name])}" for name in names]
+    return ", ".join(words + (["..."] if netlist.inputs[_MOST_NAMED:] else [])) or "rest"
+
+
+def _openers(scrutiny: Scrutiny) -> list[str]:
+    """Return the blocks in a loop through which no small signal gets round it.
+
+    A flat term beside a sloping one, such as Coulomb friction, opens nothing worth naming.
+    """
+    tangent, found = scrutiny.tangent, []
+    for block, gains in tangent.gains.items():
+        loop = scrutiny.loop_of.get(block)
+        inner = [x for x in gains if loop is not None and scrutiny.loop_of.get(x) == loop]
+        if not inner or any(gains[x] != 0 for x in inner):
+            continue
+        limits = tangent.netlist.kinds[block] in ("deadzone", "clip", "min", "max", "lookup")
+        bypassed = any(nx.has_path(scrutiny.sloped, x, owner(block)) for x in inner)
+        if limits or not is_anonymous(block) or not bypassed:
+            found.append(block)
+    return found
+
+
+def _opened(scrutiny: Scrutiny, blocks: Sequence[str]) -> list[str]:
+    tangent, netlist = scrutiny.tangent, scrutiny.netlist
+
+    def state(block: str) -> str:
+        if netlist.kinds[block] == "deadzone":
+            return "is in its dead zone"
+        if tangent.is_saturated(block):
+            return f"is saturated at {format_number(tangent.point.everything[block])}"
+        return "has slope 0"
+
+    words = list(dict.fromkeys(f"{netlist.described(block)} {state(block)}" for block in blocks))
+    if more := words[_MOST_NAMED:]:
+        words = [*words[:_MOST_NAMED], f"{len(more)} more have slope 0"]
+    return [f"{' and '.join(words)}, which opens a loop"] if words else []
+
+
+def _quantised(scrutiny: Scrutiny) -> list[str]:
+    netlist = scrutiny.netlist
+    blocks = (b for b in map(block_of, scrutiny.loop_of) if netlist.kinds[b] == "quantize")
+    names = listing(list(dict.fromkeys(map(netlist.label, blocks))), _MOST_NAMED)
+    return [f"limit cycles from the `quantize` in {names} are not judged"] if names else []
+
+
+def _replaced(scrutiny: Scrutiny) -> list[str]:
+    """Say what stands for each unsettled source that reaches a nonlinear block."""
+    found = []
+    for recorded, value in ((False, "mean"), (True, "last value")):
+        sources = [
+            owner(name)
+            for name, source in scrutiny.sources.items()
+            if is_recording(source) == recorded
+            and scrutiny.netlist.nonlinear.keys() & nx.descendants(scrutiny.graph, name)
+        ]
+        if names := list(dict.fromkeys(sources)):
+            subject = "the source of {} is" if len(names) == 1 else "each source of {} is"
+            found.append(f"{subject.format(listing(names, _MOST_NAMED))} replaced by its {value}")
+    return found
