@@ -27,6 +27,8 @@ CONSTANT = ":one"
 _TOLERANCE = 1e-12
 _SHARES = [*0.5 ** np.arange(12), *0.1 ** np.arange(4, 16)]
 """Of a Newton step. An exponential needs the smallest."""
+_LIMITS = ("min", "max", *ROUNDINGS)
+_MOST_STALLED = 2
 _SECOND_SEARCH = 12
 """Starts that are tried for other roots, once one is known."""
 
@@ -94,6 +96,11 @@ class Balance:
                 break
         return found if direct else sorted(found, key=self._oddness)
 
+    def root_near(self, values: Mapping[str, float]) -> Floats | None:
+        """Return the root that Newton's method finds from these values, if it finds one."""
+        free = self.solved(self._fitted(values))
+        return free if free is not None and self._is_real(free) else None
+
     def _oddness(self, free: Floats) -> tuple[int, int]:
         values = self.signals(free)
         limiters = ((n, c) for n, c in self.curved.items() if c.function.name in ("min", "max"))
@@ -146,33 +153,44 @@ class Balance:
     def _starts(self, first: Floats) -> Iterator[Floats]:
         """Each is tried as it is, and then from where it leads with every limit lifted."""
         random = np.random.default_rng(0)
+        has_limits = any(node.function.name in _LIMITS for node in self.curved.values())
         for size in (0, 0.5, -0.5, *np.repeat([0.1, 1, 10, 100, 1e3, 1e4], 4)):
             start = first + size * (1 if abs(size) == 0.5 else random.normal(size=len(first)))
             yield start
-            if (unlimited := self.solved(start, limited=False)) is not None:
+            if has_limits and (unlimited := self.solved(start, limited=False)) is not None:
                 yield unlimited
 
-    def _residuals(self, free: Floats, limited: bool) -> tuple[Floats, Floats, Floats]:
-        """Each equation's error, the size of its terms, and its slopes."""
-        values, sizes = (self.offset + self.basis @ free).tolist(), self._sizes(free)
-        errors, scales, slopes = np.zeros(len(self.curved)), np.zeros(len(self.curved)), []
-        for k, (name, node) in enumerate(self.curved.items()):
+    def _evaluated(
+        self, free: Floats, limited: bool
+    ) -> Iterator[tuple[int, list[int], float, list[float]]]:
+        """Yield each nonlinear node's index, those of its inputs, its error and its slopes."""
+        values = (self.offset + self.basis @ free).tolist()
+        for name, node in self.curved.items():
             own, at = self.index[name], [self.index[x] for x in node.inputs]
             arguments = [values[i] for i in at]
-            if not limited and node.function.name in ("min", "max", *ROUNDINGS):
+            if not limited and node.function.name in _LIMITS:
                 value, steep = arguments[0], [1.0, 0.0][: len(at)]
             else:
                 value, steep = value_and_slopes(node, arguments)
             if name in self.branches and not math.isfinite(value):
                 value, steep = 0.0, [0.0] * len(at)
-            steep = [slope if math.isfinite(slope) else 0.0 for slope in steep]
-            errors[k] = values[own] - value
-            scales[k] = sizes[own] + np.abs(steep) @ sizes[at]
-            slopes.append(self.basis[own] - steep @ self.basis[at])
-        return errors, scales, np.array(slopes).reshape(len(errors), len(free))
+            yield own, at, values[own] - value, steep
+
+    def _residuals(self, free: Floats, limited: bool) -> tuple[Floats, Floats, Floats]:
+        """Each equation's error, the size of its terms, and its slopes."""
+        errors, sizes = np.zeros(len(self.curved)), self._sizes(free).tolist()
+        scales, terms = np.zeros(len(self.curved)), np.zeros((len(self.curved), len(sizes)))
+        for k, (own, at, errors[k], steep) in enumerate(self._evaluated(free, limited)):
+            terms[k, own], scales[k] = 1, sizes[own]
+            for i, slope in zip(at, steep, strict=True):
+                if slope and math.isfinite(slope):
+                    terms[k, i] -= slope
+                    scales[k] += abs(slope) * sizes[i]
+        return errors, scales, terms @ self.basis
 
     def solved(self, free: Floats, limited: bool = True) -> Floats | None:
         errors, scales, slopes = self._residuals(free, limited)
+        stalled = 0
         for _ in range(60):
             if not np.isfinite(errors).all() or not np.isfinite(slopes).all():
                 return None
@@ -181,18 +199,23 @@ class Balance:
                 # On the way to an asymptote the error is small, and yet the steps keep growing.
                 if abs(polished).sum() > 1.01 * abs(free).sum() > 1e6:
                     return None
-                after = self._residuals(polished, limited)[0]
-                return polished if abs(after).sum() < abs(errors).sum() else free
+                rest = self._residuals(polished, limited)[0]
+                return polished if abs(rest).sum() < abs(errors).sum() else free
             step, weights = _step(slopes, errors), 1 / (abs(slopes).sum(axis=1) + 1e-300)
+            before, negligible = math.hypot(*weights * errors), 1e-14 * abs(free).max(initial=0)
             for share in _SHARES:
                 trial = free + share * step
-                trial = np.where(abs(trial) <= 1e-14 * abs(free).max(initial=0), 0, trial)
-                found = self._residuals(trial, limited)
-                if np.linalg.norm(weights * found[0]) < np.linalg.norm(weights * errors):
+                trial[abs(trial) <= negligible] = 0
+                left = [error for _, _, error, _ in self._evaluated(trial, limited)]
+                if (after := math.hypot(*weights * left)) < before:
                     break
             else:
                 return None
-            free, (errors, scales, slopes) = trial, found
+            # Up against a jump, the steps only creep towards it.
+            stalled = stalled + 1 if after > 0.999 * before else 0
+            if stalled > _MOST_STALLED:
+                return None
+            free, (errors, scales, slopes) = trial, self._residuals(trial, limited)
         return None
 
     def is_unique(self, free: Floats) -> bool:

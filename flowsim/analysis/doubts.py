@@ -19,7 +19,7 @@ from flowsim.analysis.equations import path_ratio
 from flowsim.analysis.modes import ModeGroup, Modes
 from flowsim.analysis.switching import survives_switching
 from flowsim.analysis.tangent import Tangent
-from flowsim.analysis.unsettled_sources import swing, unsettled_sources
+from flowsim.analysis.unsettled_sources import ramps, swing, unsettled_sources
 from flowsim.model.names import block_of, is_anonymous, owner
 from flowsim.model.netlist import loops
 from flowsim.model.primitives import Applied, Filtered, Primitive
@@ -113,8 +113,28 @@ class Scrutiny:
     @cached_property
     def doubt(self) -> Doubt | None:
         """The first reason why the linearisation does not describe small signals, if any."""
-        kinds = (self._varied, self._jumping, self._cornered, self._switched_by_a_source)
+        kinds = (self._ramped, self._varied, self._jumping, self._cornered, self._switched)
         return next((doubt for kind in kinds for doubt in kind()), None)
+
+    def _ramped(self) -> Iterator[Doubt]:
+        """A ramp inside the diagram is read very late, which is a rest only if a limit stops it."""
+        nodes, values = self.netlist.nodes, self.tangent.point.everything
+        for ramp in ramps(self.netlist) if self.nonlinear else ():
+            levelled = [
+                name
+                for name in self.netlist.nonlinear
+                for x, slope in self.tangent.linear.nodes[name].feedthrough.items()
+                if slope and abs(values[x]) > 1e6 and abs(slope * values[x]) < 1e-6
+            ]
+            rising = _downstream(nx.restricted_view(self.sloped, levelled, []), [ramp])
+            waves = [n for n in rising if any(_is(nodes[n], f) for f in ("sin", "cos", "tan"))]
+            if self.nonlinear & (rising | _downstream(self.graph, waves)):
+                yield Doubt(
+                    "varying",
+                    f"the ramp in `{owner(ramp)}` drives a loop that is not linear for ever, so "
+                    "nothing rests",
+                    "Simulate it. Or make the ramp an input, or write a sinusoid as `sine(...)`.",
+                )
 
     def _varied(self) -> Iterator[Doubt]:
         causes = {name: f"`{owner(name)}` never settles" for name in self.sources}
@@ -181,7 +201,7 @@ class Scrutiny:
                     _ELSEWHERE,
                 )
 
-    def _switched_by_a_source(self) -> Iterator[Doubt]:
+    def _switched(self) -> Iterator[Doubt]:
         """A source that is added to a loop can still work a switch in it, as a PWM carrier does."""
         for name, node in self.netlist.nonlinear.items():
             corner = node.function.corner if isinstance(node, Applied) else None

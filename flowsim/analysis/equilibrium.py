@@ -17,12 +17,13 @@ from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.ratio import Ratio
 from flowsim.analysis.balance import Balance
 from flowsim.analysis.from_rest import conservation_laws, value_reached
+from flowsim.analysis.unsettled_sources import ramps
 from flowsim.errors import FlowsimError, NoEquilibriumError, unknown
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.functions import ROUNDINGS
 from flowsim.model.names import block_of
-from flowsim.model.netlist import Netlist
+from flowsim.model.netlist import Netlist, loops
 from flowsim.model.primitives import Adapted, Applied, Driven, Filtered, Primitive, Weighted
 from flowsim.signals.sources import Constant
 
@@ -142,7 +143,7 @@ def find_equilibrium(
         chosen, root = balance, roots[0]
         if not guess and not unique:
             chosen, root = _conserving(balance, hints) or (chosen, root)
-        if not hints and (not chosen.is_unique(root) or (unique and len(roots) > 1)):
+        if not hints and any(balance.curved.keys() & loop for loop in loops(netlist.graph)):
             root = _reached(chosen, root)
         point = Equilibrium(netlist, _values(chosen, root), unique)
         point.degenerate = unique and balance.is_degenerate(root)
@@ -175,17 +176,15 @@ def _conserving(balance: Balance, hints: Mapping[str, float]) -> tuple[Balance, 
 
 def _reached(balance: Balance, otherwise: Floats) -> Floats:
     """Return the root at which a run from rest settles, or else `otherwise`."""
-    end = value_reached(balance.netlist, balance.driven) if balance.curved else None
-    roots = [] if end is None else balance.roots(end, most=1)
-    return roots[0] if roots else otherwise
+    end = value_reached(balance.netlist, balance.driven)
+    root = None if end is None else balance.root_near(end)
+    return otherwise if root is None or np.allclose(root, otherwise, 1e-6, 1e-9) else root
 
 
 def _check_ramps(netlist: Netlist, point: Equilibrium) -> None:
     """A ramp inside the diagram is read very late, which is right only if a limit has cut it."""
-    for name, node in netlist.nodes.items():
-        inner = isinstance(node, Driven) and node.source and name not in netlist.inputs
-        slope = node.source.trend(netlist.scope)[1] if inner else 0  # type: ignore[union-attr]
-        for reached in nx.descendants(netlist.graph, name) if slope else ():
+    for name, slope in ramps(netlist).items():
+        for reached in nx.descendants(netlist.graph, name):
             curved = _function(netlist, reached) not in ("", "min", "max", "where")
             if curved and abs(point.everything[reached]) > abs(slope) * _LATE / 1000:
                 raise NoEquilibriumError(

@@ -25,6 +25,8 @@ from flowsim.model.primitives import Applied, Driven, Filtered, Past, Weighted
 _MOST_STATES = 64
 _MOST_SIGNALS = 400
 _MOST_STRIDES = 800
+_MOST_SURPRISES = 40
+"""Single samples that the linearisation failed to predict. A limit cycle has no end of them."""
 _LONGEST_STRIDE = 36
 """As a power of two."""
 
@@ -83,19 +85,21 @@ def value_reached(netlist: Netlist, driven: Mapping[str, Fraction]) -> dict[str,
     system = _StateEquations(netlist, driven)
     state, largest = np.zeros(system.order), np.zeros(system.order)
     terms, slopes = system.terms(state)
-    doublings = 0
+    doublings = surprises = 0
     for _ in range(_MOST_STRIDES):
         move, power = system.update @ terms - state, system.update @ slopes
         for _ in range(doublings):
             move, power = move + power @ move, power @ power
         after, steepness = system.terms(state + move)
         surprise = abs(after - terms - slopes @ move)
-        if doublings and not np.all(surprise <= 0.1 * abs(after - terms) + 1e-9 * abs(terms)):
-            doublings -= 1
-            continue
+        if not np.all(surprise <= 0.1 * abs(after - terms) + 1e-9 * abs(terms)):
+            if doublings:
+                doublings -= 1
+                continue
+            surprises += 1
         state, terms, slopes = state + move, after, steepness
         largest = np.maximum(largest, abs(state))
-        if not largest.max() < 1e100 or doublings > _LONGEST_STRIDE:
+        if not largest.max() < 1e100 or doublings > _LONGEST_STRIDE or surprises > _MOST_SURPRISES:
             return None
         if doublings > 3 and np.all(abs(move) <= 1e-7 * largest):
             return dict(zip(netlist.nodes, (system.signals @ terms).tolist(), strict=True))

@@ -201,17 +201,24 @@ def _searched(view: LinearView, name: str, span: tuple[float, ...] | None) -> St
     counts = value == round(value) and judged(value + 0.5) is None
     near_zero = np.geomspace(1e-4, 1, 41) * max(abs(low), abs(high))
     points = np.array(
-        [*np.linspace(low, high, 41 if counts else 201), *near_zero, *-near_zero, value]
+        [
+            *np.linspace(low, high, 41 if counts or view.source else 201),
+            *near_zero,
+            *-near_zero,
+            value,
+        ]
     )
     points = np.unique(np.round(points) if counts else points)
     grid: list[float] = points[(low <= points) & (points <= high)].tolist()
     for _ in range(0 if span else _WIDENINGS):
         grid = [2 * grid[0]] * is_stable(grid[0]) + grid + [2 * grid[-1]] * is_stable(grid[-1])
     narrowest = 1e-9 * (high - low)
+    # An operating point within a billionth of a corner counts as on it.
+    digits = 0 if counts else 8 if view.source else 12
 
     def where(holds: Callable[[float], bool]) -> list[Interval]:
         # A lone point, as where a block loses its order at 0, is no interval.
-        return [(a, b) for a, b in _intervals(holds, grid, counts) if b - a > narrowest]
+        return [(a, b) for a, b in _intervals(holds, grid, digits) if b - a > narrowest]
 
     result = StableRange(name, where(is_stable), (grid[0], grid[-1]))
     result.opened, result.undecided = where(is_opened), where(lambda x: bool(reason(x)))
@@ -221,24 +228,26 @@ def _searched(view: LinearView, name: str, span: tuple[float, ...] | None) -> St
     return result
 
 
-def _intervals(holds: Callable[[float], bool], grid: list[float], counts: bool) -> list[Interval]:
+def _intervals(holds: Callable[[float], bool], grid: list[float], digits: int) -> list[Interval]:
     found = []
     for inside, run in groupby(range(len(grid)), lambda i: holds(grid[i])):
         first, *_, last = (points := list(run))[:1] + points
         if inside:
             a, b = (
-                _edge(holds, grid[i], grid[j], counts) if 0 <= j < len(grid) else grid[i]
+                _edge(holds, grid[i], grid[j], digits) if 0 <= j < len(grid) else grid[i]
                 for i, j in ((first, first - 1), (last, last + 1))
             )
             found.append((a, b))
     return found
 
 
-def _edge(holds: Callable[[float], bool], inside: float, outside: float, counts: bool) -> float:
-    """The nearest value at which it no longer holds, by bisection."""
+def _edge(holds: Callable[[float], bool], inside: float, outside: float, digits: int) -> float:
+    """The nearest value at which it no longer holds, by bisection; a whole one for 0 digits."""
     for _ in range(44):
-        middle = float(round((inside + outside) / 2)) if counts else (inside + outside) / 2
-        if middle in (inside, outside):
+        middle = (inside + outside) / 2 if digits else float(round((inside + outside) / 2))
+        if middle in (inside, outside) or (
+            digits and math.isclose(inside, outside, rel_tol=0.1 ** (digits + 1))
+        ):
             break
         inside, outside = (middle, outside) if holds(middle) else (inside, middle)
-    return 0.0 if inside * outside <= 0 else float(f"{outside:.12g}")
+    return 0.0 if inside * outside <= 0 else float(f"{outside:.{digits or 17}g}")

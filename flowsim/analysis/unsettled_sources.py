@@ -27,6 +27,13 @@ def unsettled_sources(netlist: Netlist, named: Collection[str]) -> dict[str, Sou
     }
 
 
+def ramps(netlist: Netlist) -> dict[str, float]:
+    """Return the slope of each source that rises or falls for ever, and is no input's."""
+    sources = {n: node.source for n, node in netlist.nodes.items() if isinstance(node, Driven)}
+    inner = {n: source for n, source in sources.items() if source and n not in netlist.inputs}
+    return {n: slope for n, source in inner.items() if (slope := source.trend(netlist.scope)[1])}
+
+
 def _keeps_moving(source: Source, scope: Scope) -> bool:
     """A ramp does not count: it has an equilibrium only where a limit stops it."""
     if isinstance(source, Mixture):

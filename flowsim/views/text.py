@@ -88,7 +88,8 @@ def _roots(roots: Sequence[Root]) -> str:
 
 def verdict_text(verdict: Verdict) -> Text:
     """Return the verdict's own line, which is never wrapped, so that its scope stays on it."""
-    style = f"bold {STYLES[verdict.stability]}"
+    doubtful = verdict.stability == "stable" and verdict.opened_by
+    style = f"bold {STYLES['marginal' if doubtful else verdict.stability]}"
     return Text.assemble((verdict.headline, style), f": {verdict.explanation}")
 
 

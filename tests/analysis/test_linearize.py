@@ -79,7 +79,7 @@ def test_among_several_equilibria_a_guess_chooses():
 def test_transfer_stops_at_a_nonlinear_block_on_the_path_only():
     d = model("y = 0.5/(z - 0.5) * (x + w)\nw[n] = tanh(w[n-1] + 1)\nv = abs(y)")
     assert fl.transfer(d) == 0.5 / (z - 0.5)
-    assert "leaves out the loop through `w`" in fl.analyze(d).notes[0]
+    assert (fl.analyze(d).stability, fl.analyze(d).scope) == ("stable", "local")
     with pytest.raises(fl.NotLinearError, match=r"`v` \(abs\).*\n.*\n.*\n.*fl.linearize"):
         fl.transfer(d, output="v")
 
@@ -124,7 +124,7 @@ def test_the_commands_linearise_and_say_where(cli):
         "at"
     ] == {"x": 1}
     assert "corner" in cli("analyze", "m.flow", "--at", "x=0").stdout
-    assert "no equilibrium" in cli("analyze", "m.flow", "--at", "x=9", status=2).stderr
+    assert "no equilibrium" in cli("analyze", "m.flow", "--at", "x=9").stdout
     figures = json.loads(cli("simulate", "m.flow", "--settled", "--json").stdout)["signals"]["y"]
     assert (figures["min"], figures["max"]) == pytest.approx((2, 2))
 

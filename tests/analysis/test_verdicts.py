@@ -43,6 +43,8 @@ def as_json(cli, text, *words, status=0):
         ("p[n] = p[n-1] + 0.2 + 0.1*sine(w=0.2)*cos(p[n-1]) - 0.2; y = p + x", "never settles"),
         (PLANT + "c[n] = 1 - c[n-1]; u = 30*c*(x - y)", "oscillates for ever"),
         (PLANT + "u = sign(5*(0.2 + x - y) - sine(3, w=1)) * 0.1", "switches `u`"),
+        (PLANT + "t = ramp(); u = sign(sin(0.1*t))*(x - y)", "ramp"),
+        ("y = 0.1/(z - 1) * clip(ramp() + x - y, -1, 1)", "ramp"),
         (SIGMA_DELTA, "jumps"),
         (PLANT + "u = x - floor(y)", "jumps"),
         (PLANT + "u = x + (y > 0)", "jumps"),
@@ -77,6 +79,7 @@ def test_a_linearisation_that_does_not_describe_the_loop_decides_nothing(text, w
         (PLANT + "u = 5 + x + sine(0.1, w=0.1) - y - 0.2*sign(y)", "stable", "mean"),
         (PLANT + "u = (1 + 0*sine(w=0.1))*(x - y)", "stable", "near x = 0"),
         (PLANT + "u = step(2, at=50)*(x - y)", "stable", "near x = 0"),
+        (PLANT + "u = (min(ramp(), 2) + 1/(1 + ramp()))*(x - y)", "stable", "near x = 0"),
         (PLANT + "u = x - y*abs(y)", "stable", "near x = 0"),
         (PLANT + "u = x + 2*y - y*abs(y)", "unstable", "near x = 0"),
         (PLANT + "u = clip(5*(x - y), 0, 1)", "stable", "near x = 0"),
@@ -241,7 +244,9 @@ def test_a_settled_run_starts_there_and_says_that_there_are_others(cli):
 
 
 def test_the_commands_drop_nothing_and_warn_truly(cli):
-    loops = json.loads(cli("analyze", "cruise", "--loop", "error", "--loop", "force", "--json").stdout)
+    loops = json.loads(
+        cli("analyze", "cruise", "--loop", "error", "--loop", "force", "--json").stdout
+    )
     assert [loop["at"] for loop in loops["loops"]] == ["error", "force"]
     assert "only the last" in cli("analyze", "cruise", "--to", "error", "--to", "force").stderr
     for start, warns in (("y[-1] = 1", False), ("", True)):
