@@ -37,7 +37,7 @@ from flowsim.studies.sweeps import sweep as sweeping
 from flowsim.studies.sweeps.checkpoint import remove_checkpoint
 from flowsim.studies.sweeps.parameters import normal, tolerance, uniform
 from flowsim.studies.sweeps.table import table_format
-from flowsim.views.layout import paragraphs
+from flowsim.views.layout import notes_text, paragraphs
 from flowsim.views.plots.axes import save_figure
 from flowsim.views.plots.sheets import sheet
 from flowsim.views.plots.sweeps import sweep_panels
@@ -91,10 +91,11 @@ def _varied(option: str, given: tuple[str, ...]) -> dict[str, Any]:
     return {n: _values(f"{option} {n}", text) for n, text in assignments(option, given).items()}
 
 
-def _length(drive: Drive, diagram: Diagram, names: Any) -> int | None:
-    if drive.seconds is not None and {"dt", "fs"} & set(names):
-        raise FlowsimError("the runs have one number of samples, and dt varies.", "Use -n.")
-    return drive.length(diagram.fs or drive.rate())
+def _length(drive: Drive) -> dict[str, Any]:
+    """The arguments that set the length of a run. Each run works out its own from the seconds."""
+    if drive.seconds is None or drive.samples is not None:
+        return {"n": drive.length(None)}
+    return {"seconds": Scope().number(parse_number(drive.seconds, "--seconds"))}
 
 
 @contextmanager
@@ -156,10 +157,10 @@ def sweep(
     sources = drive.sources(diagram)
     read = [*stimuli(diagram, sources), *([File(rows)] if rows else [])]
     check_outputs([output, plot], model, diagram, read)
-    count = _length(drive, diagram, params[0] if rows else params)
+    options |= _length(drive)
     options |= {"checkpoint": file and f"{file}.checkpoint", "resample": drive.resample}
     with _cluster(scheduler) as client:
-        table = sweeping.sweep(diagram, params, sources, count, executor=client, **options)
+        table = sweeping.sweep(diagram, params, sources, executor=client, **options)
     if file:
         table.save(file)
         remove_checkpoint(options["checkpoint"])
@@ -168,6 +169,8 @@ def sweep(
         save_figure(sheet(panels, model.stem, min(len(panels), 2)), plot)
     if output == "-":
         table.write_csv(sys.stdout)
+        if table.notes:
+            click.echo(notes_text(table.notes), err=True)
         return
     written = " and ".join(filter(None, [file, plot]))
     ending = Text(f"Wrote {written}." if written else "To keep the table, add -o FILE.csv.")
@@ -214,7 +217,7 @@ def tune(
         for name, text in assignments("--vary", vary).items()
     }
     cases = _varied("--over", over)
-    options |= {"inputs": drive.sources(diagram), "n": _length(drive, diagram, [*bounds, *cases])}
+    options |= {"inputs": drive.sources(diagram), **_length(drive)}
     with _cluster(scheduler) as client:
         found = tuning.tune(
             diagram, bounds, over=cases or None, executor=client, resample=drive.resample, **options

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from flowsim.studies.sweeps.metrics import (
     parse_requirement,
 )
 from flowsim.studies.sweeps.parameters import Runs, runs_of, value_of
+from flowsim.studies.sweeps.settling import unsettled_note
 from flowsim.studies.sweeps.sweep import batch_size, executor_for, job_for, run_all
 
 _DIGITS = 6
@@ -41,6 +43,8 @@ class Figures:
     required: list[float]
     met: list[bool]
     status: str
+    unsettled: bool = False
+    """Whether a run lacks a step figure, since it had not settled."""
 
     @property
     def ok(self) -> bool:
@@ -59,6 +63,8 @@ class Tuning:
     after: Figures
     cases: int
     runs: int
+    unsettled: int = 0
+    """How many candidates lacked a step figure, and so could not win."""
 
     @property
     def ok(self) -> bool:
@@ -67,6 +73,12 @@ class Tuning:
     @property
     def params(self) -> dict[str, float]:
         return self.after.params
+
+    @property
+    def notes(self) -> list[str]:
+        if not self.unsettled:
+            return []
+        return [unsettled_note(f"{self.unsettled:,} of the candidates")]
 
     @property
     def flags(self) -> str:
@@ -87,6 +99,7 @@ def tune(
     n: int | None = None,
     *,
     maximize: str | None = None,
+    seconds: float | None = None,
     over: Any = None,
     runs: int | None = None,
     seed: int = 0,
@@ -98,7 +111,8 @@ def tune(
     """Search each parameter's (low, high) by SciPy's differential evolution.
 
     `over` gives uncertain parameters as `sweep` takes them, and a candidate is judged by its worst
-    run. One whose run is invalid, diverges or is unstable fails. The rest is as in `sweep`.
+    run. One fails if a run is not ok, or has not settled where a step figure needs it to. The rest
+    is as in `sweep`.
     """
     from scipy.optimize import NonlinearConstraint, differential_evolution
 
@@ -112,7 +126,7 @@ def tune(
     for name in cases.keys() & params.keys():
         raise FlowsimError(f"`{name}` is both tuned and uncertain.")
     metrics = [goal, *(requirement.metric for requirement in requirements)]
-    job = job_for(diagram, [*params, *cases], inputs, n, metrics, [], resample)
+    job = job_for(diagram, [*params, *cases], inputs, n, seconds, metrics, [], resample)
     most, done = whole(generations, "`generations`", 1), iter(range(1, 1 << 62))
     with (
         executor_for(job, workers, executor) as pool,
@@ -145,8 +159,9 @@ def tune(
     inside = (figures for figures in judge.seen.values() if box.holds(figures.params))
     after = min(inside, key=lambda figures: (judge.miss(figures), judge.cost(figures)))
     tuned = diagram.with_params(**after.params)
-    count = judge.cases
-    return Tuning(tuned, goal.name, requirements, before, after, count, count * len(judge.seen))
+    count, unsettled = judge.cases, sum(figures.unsettled for figures in judge.seen.values())
+    made = count * len(judge.seen)
+    return Tuning(tuned, goal.name, requirements, before, after, count, made, unsettled)
 
 
 class _Box:
@@ -207,20 +222,22 @@ class _Judge:
 
         goals = worst(self._goal, self._sign)
         bounded = [worst(each.metric, each.sign) for each in self._requirements]
+        unsettled = rows.unsettled.reshape(len(new), -1).any(axis=1).tolist()
         for i, (each, status) in enumerate(
             zip(new, rows.status.reshape(len(new), -1), strict=True)
         ):
             required = [column[i] for column in bounded]
             met = [bool(r.met(x)) for r, x in zip(self._requirements, required, strict=True)]
             reason = next((words for words in status if words != "ok"), "ok")
-            self.seen[tuple(each.values())] = Figures(each, goals[i], required, met, reason)
+            figures = Figures(each, goals[i], required, met, reason, unsettled[i])
+            self.seen[tuple(each.values())] = figures
 
     def cost(self, figures: Figures) -> float:
         return float(np.nan_to_num(self._sign * figures.objective, nan=1e150).clip(-1e150, 1e150))
 
     def miss(self, figures: Figures) -> float:
         """Zero for a candidate that will do, and otherwise how far off it is."""
-        total = _FAILED * (figures.status != "ok" or np.isnan(figures.objective))
+        total = _FAILED * (2 if figures.status != "ok" else math.isnan(figures.objective))
         for each, value, met in zip(self._requirements, figures.required, figures.met, strict=True):
             gap = abs(value - each.bound) / (abs(each.bound) or 1)
             total += 0 if met else 1e-9 + np.log1p(gap) if np.isfinite(gap) else 1e3

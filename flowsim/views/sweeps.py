@@ -11,19 +11,26 @@ from rich.text import Text
 
 from flowsim.studies.sweeps.table import Sweep
 from flowsim.studies.tune import Figures, Tuning
-from flowsim.views.layout import Cell, counted, paragraphs, table, wrapped
+from flowsim.views.layout import Cell, counted, notes_text, paragraphs, table, wrapped
 
 _MOST_ROWS = 24
 _MOST_REASONS = 5
 
 
 def _rows(sweep: Sweep) -> Text:
-    names = [*sweep.params, *sweep.metrics]
+    names = [
+        *sweep.params,
+        *sweep.metrics,
+        *(name for name in sweep.columns[-1:] if "samples" in name),
+    ]
     rows = [[*names, *["meets"] * bool(sweep.requirements), ""]]
     for i in range(len(sweep)):
         meets = ["yes" if sweep.meets[i] else "no"] * bool(sweep.requirements)
         reason = "" if sweep.ok[i] else sweep.status[i].partition(":")[0]
-        rows.append([*(f"{sweep[name][i]:.6g}" for name in names), *meets, reason])
+        cells = (
+            format(x, ",d" if x.dtype.kind == "i" else ".6g") for x in (sweep[n][i] for n in names)
+        )
+        rows.append([*cells, *meets, "not settled" if sweep.unsettled[i] else reason])
     return table(rows, header=True)
 
 
@@ -41,7 +48,9 @@ def _extremes(sweep: Sweep) -> Text:
 
 def sweep_text(sweep: Sweep, title: str = "") -> Text:
     shape = " x ".join(f"{len(values):,} of {name}" for name, values in sweep.grid.items())
-    heading = f"{title}{': ' * bool(title)}{counted(len(sweep), 'run')} of {sweep.n:,} samples"
+    fewest = sweep.samples[sweep.samples > 0].min(initial=sweep.n)
+    length = f"{sweep.n:,}" if fewest == sweep.n else f"{fewest:,} to {sweep.n:,}"
+    heading = f"{title}{': ' * bool(title)}{counted(len(sweep), 'run')} of {length} samples"
     parts: list[Cell] = [Text(heading + f" ({shape})" * bool(shape), "bold")]
     parts.append(_rows(sweep) if len(sweep) <= _MOST_ROWS else _extremes(sweep))
     reasons = Counter(sweep.status[~sweep.ok].tolist()).most_common()
@@ -53,7 +62,7 @@ def sweep_text(sweep: Sweep, title: str = "") -> Text:
         parts.append(
             f"{sweep.meets.sum():,} of {len(sweep):,} ({sweep.meets.mean():.1%}) meet {wanted}."
         )
-    return paragraphs(parts)
+    return paragraphs([*parts, notes_text(sweep.notes)])
 
 
 def sweep_data(sweep: Sweep) -> dict[str, Any]:
@@ -62,6 +71,8 @@ def sweep_data(sweep: Sweep) -> dict[str, Any]:
         "samples": sweep.n,
         "share": float(sweep.meets.mean()) if sweep.requirements else None,
         "columns": {name: sweep[name] for name in sweep.columns},
+        "unsettled": np.flatnonzero(sweep.unsettled),
+        "notes": sweep.notes,
     }
 
 
@@ -81,15 +92,16 @@ def tuning_text(tuning: Tuning, title: str = "") -> Text:
     names = [*tuning.params, tuning.objective, *map(str, tuning.requirements)]
     rows = list(zip(names, column(tuning.before), column(tuning.after), strict=True))
     failures = [
-        wrapped(f"{when}, a run is {figures.status}")
+        wrapped(f"{when}, a run is {'not settled' if figures.status == 'ok' else figures.status}")
         for when, figures in (("Before", tuning.before), ("After", tuning.after))
-        if figures.status != "ok"
+        if figures.status != "ok" or figures.unsettled
     ]
     return paragraphs(
         [
             Text.assemble(heading, f" {counted(tuning.runs, 'run')}.{worst}"),
             table([("", "before", "after" if tuning.ok else "nearest"), *rows], header=True),
             "\n".join(failures),
+            notes_text(tuning.notes),
             f"{'Use' if tuning.ok else 'The nearest is'}: {tuning.flags}",
         ]
     )
@@ -106,4 +118,5 @@ def tuning_data(tuning: Tuning) -> dict[str, Any]:
         "after": asdict(tuning.after),
         "cases": tuning.cases,
         "runs": tuning.runs,
+        "notes": tuning.notes,
     }

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from flowsim.model.primitives import Adapted, Applied
 
 RUNS = _kernels.RUNS_PER_PACK
 _CODES = _kernels.OPERATION_CODES | _kernels.LANE_CODES
+NO_TOTALS = (0, 0, 0, 0, -np.inf, np.inf)
+"""The rows that sum up a signal, before its first sample."""
 _MOST_TAPS = 200
 _MOST_DELAY = 20_000
 
@@ -23,17 +26,26 @@ class Probes:
     """The signals that are summed up, that are timed as step responses, and that are kept whole.
 
     Of those that are measured, only the `detailed` get more than their energy and last sample.
-    A timed one comes with its final value, or None for its last sample.
+    A timed one comes with its final value, or None where the run is to show it.
+    The `watched` have their extremes taken, from a share of the samples. Each of the `checked` is
+    the result of a function and two of its operands, and is looked at in every sample.
     """
 
     measured: tuple[str, ...]
     detailed: tuple[str, ...]
     timed: tuple[tuple[str, float | None], ...]
     traced: tuple[str, ...]
+    watched: tuple[str, ...] = ()
+    checked: tuple[tuple[str, str, str], ...] = ()
 
     @property
     def signals(self) -> list[str]:
         return list(dict.fromkeys([*self.measured, *self.traced]))
+
+    @property
+    def inspected(self) -> list[str]:
+        """The signals that are watched or checked."""
+        return list(dict.fromkeys([*self.watched, *chain(*self.checked)]))
 
 
 def fits_lanes(ops: Mapping[str, Operation]) -> bool:
@@ -58,6 +70,7 @@ class Layout:
         probes: Probes,
     ) -> None:
         """`levels` hold still. Of the `feeds`, the first are shared by the runs."""
+        self.probes = probes
         self.feeds = len(feeds[0]), len(feeds[1])
         self._start: list[float] = []
         self._code: list[int] = []
@@ -66,20 +79,29 @@ class Layout:
         """The first row and the length of each delay."""
         self.rows = {name: self._room([value]) for name, value in levels.items()}
         self.rows |= {name: self._room([0.0]) for name in (*feeds[0], *feeds[1], *ops)}
+        read = {*probes.signals, *chain(*probes.checked, *(op.inputs for op in ops.values()))}
+        seldom = []
         for code, names in zip(("shared", "own"), feeds, strict=True):
             for i, name in enumerate(names):
-                self._emit(code, self.rows[name], [i])
+                if name in read:
+                    self._emit(code, self.rows[name], [i])
+                else:
+                    seldom.append((code, self.rows[name], [i]))
         self._keeps: list[tuple[int, list[int]]] = []
         self._last_keeps: list[tuple[int, list[int]]] = []
-        self._shorten(ops, set(probes.signals))
+        self._shorten(ops, set(probes.signals), probes.inspected)
         for name, op in ops.items():
             if name not in self._products and name not in self._copies:
                 self._compile(name, op)
+        self.faults = [self._room([0]) for _ in probes.checked]
+        for row, signals in zip(self.faults, probes.checked, strict=True):
+            self._emit("check", row, self._places(signals))
+        self._before_keeps = len(self._code)
         for source, ring in self._keeps + self._last_keeps:
             self._emit("keep", source, ring)
         self.totals = {}
         for name in probes.measured:
-            self.totals[name] = row = self._room([0, 0, 0, 0, -np.inf, np.inf])
+            self.totals[name] = row = self._room(NO_TOTALS)
             self._emit("sum", row + 1, [-1, (row + 1) * RUNS, *self._places([name, name])])
             if name in probes.detailed:
                 self._emit("measure", row, self._places([name]))
@@ -91,15 +113,26 @@ class Layout:
         self.timed_code = self._with(
             ("time_step", row, self._places([name])) for (name, _), row in self.timers.items()
         )
+        self.watches = [self._room(NO_TOTALS) for _ in probes.watched]
+        for row, name in zip(self.watches, probes.watched, strict=True):
+            seldom.append(("measure", row, self._places([name])))
+        self._watching = self._with(seldom)[len(self.code) :]
         self.start, self.tables = np.array(self._start), np.array(self._tables)
         self.key = self.timed_code.tobytes(), self.tables.tobytes(), tuple(self.rows)
 
-    def _shorten(self, ops: Mapping[str, Operation], probed: set[str]) -> None:
+    def watching(self, code: np.ndarray) -> np.ndarray:
+        """The same code, with the instructions that look at the watched signals."""
+        return np.insert(code, self._before_keeps, self._watching)
+
+    def _shorten(
+        self, ops: Mapping[str, Operation], probed: set[str], inspected: Sequence[str]
+    ) -> None:
         """Find what needs no instruction: a copy, a product that one sum adds, a unit delay's read.
 
         Such a delay's row is its state, which is overwritten last, from a row that is not another.
+        The `probed` signals are read after that, and the `inspected` before.
         """
-        readers = Counter([*probed, *(x for op in ops.values() for x in op.inputs)])
+        readers = Counter([*probed, *inspected, *(x for op in ops.values() for x in op.inputs)])
         self._products: dict[str, Sequence[str]] = {}
         self._copies: set[str] = set()
         for name, op in ops.items():

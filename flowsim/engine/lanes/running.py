@@ -4,17 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from flowsim import _kernels
 from flowsim.algebra.polynomial import Floats
-from flowsim.engine.lanes.layout import RUNS, Layout, Probes
+from flowsim.engine.lanes.layout import NO_TOTALS, RUNS, Layout, Probes
 from flowsim.engine.memory import aligned
 
 _CHUNK_VALUES = 1 << 21
 _CHUNK_EFFORT = 1 << 29
+_MARKS = np.arange(4181) * 2584 % 4181 < 4181 // 12
+"""The samples that are watched, counted back from the end of a stretch.
+
+They are one in twelve, spaced by the golden ratio so that no period hides between them.
+"""
+_MARKS[:4] = True
 
 Feed = Callable[[int, int], tuple[Sequence[Floats | float], Sequence[Floats]]]
 """From a start and a count to the shared signals, and to the others by sample and run."""
@@ -44,11 +51,21 @@ class Timing(NamedTuple):
 
 @dataclass
 class Outcome:
+    """What some runs did, in stretches that follow one another. The last axis is the run's."""
+
     totals: dict[str, Totals]
-    timings: dict[tuple[str, float | None], Timing]
+    """Those of each measured signal at the end."""
+    sums: dict[str, Floats]
+    """The sums of x and of x^2 in each stretch, for each measured signal."""
+    high: Floats
+    low: Floats
+    """The extremes by stretch and watched signal. They pass over NaN."""
+    finite: np.ndarray
+    """Whether each watched signal was finite."""
+    faults: Floats
+    """For each checked function, 0 if its results were all finite, or else its first fault."""
     traces: dict[str, Floats]
     """By run and sample."""
-    finite: np.ndarray
 
 
 class Lanes:
@@ -56,44 +73,69 @@ class Lanes:
 
     def __init__(self, layout: Layout, start: Floats) -> None:
         self.layout, self.runs = layout, len(start)
-        padded = np.pad(start, ((0, -len(start) % RUNS), (0, 0)), mode="edge")
+        padded = start[np.minimum(np.arange(len(start) + -len(start) % RUNS), len(start) - 1)]
         self._start = padded.reshape(-1, RUNS, start.shape[1]).transpose(0, 2, 1)
         self._memory = aligned(self._start.shape, np.empty)
         self._states = [first + k for first, size in layout.rings for k in range(size)]
 
-    def _row(self, row: int) -> Floats:
-        return self._memory[:, row].ravel()[: self.runs].copy()
+    def _rows(self, rows: Iterable[int]) -> Floats:
+        """A copy of these rows, with a column for each run."""
+        chosen = self._memory.transpose(1, 0, 2)[list(rows)]
+        return chosen.reshape(len(chosen), len(self._memory) * RUNS)[:, : self.runs]
 
-    def run(self, probes: Probes, count: int, feed: Feed) -> Outcome:
-        """Step figures take a second pass, once the final values are known."""
+    def run(self, edges: Sequence[int], feed: Feed) -> Outcome:
+        """Run from the sample `edges[0]` to `edges[-1]`. Only a run from sample 0 keeps traces."""
         layout, self._memory[:] = self.layout, self._start
-        traces = np.empty((len(probes.traced), self.runs, count))
-        self._pass(layout.traced_code, count, feed, traces)
-        totals = {
-            name: Totals(*map(self._row, (*range(row, row + 6), layout.rows[name])))
-            for name, row in layout.totals.items()
-        }
-        watched = [*self._states, *(row + 1 for row in layout.totals.values())]
-        finite = np.isfinite(self._memory[:, watched]).all(axis=1).ravel()[: self.runs]
-        finals = [
-            self._memory[:, layout.rows[n]].copy() if x is None else x for n, x in probes.timed
-        ]
-        if finals:
-            self._memory[:] = self._start
-            for row, final in zip(layout.timers.values(), finals, strict=True):
-                self._memory[:, row] = final
-            self._pass(layout.timed_code, count, feed, traces[:0])
-        timings = {k: Timing(*map(self._row, range(r, r + 4))) for k, r in layout.timers.items()}
-        return Outcome(totals, timings, dict(zip(probes.traced, traces, strict=True)), finite)
+        traced = () if edges[0] else layout.probes.traced
+        code = layout.traced_code if traced else layout.code
+        traces, watching = np.empty((len(traced), self.runs, edges[-1])), layout.watching(code)
+        summed = [row + k for row in layout.totals.values() for k in (0, 1)]
+        highs, lows = ([row + k for row in layout.watches] for k in (4, 5))
+        sums, high, low = [self._rows(summed)], [], []
+        for first, end in pairwise(edges):
+            self._memory[:, highs], self._memory[:, lows] = NO_TOTALS[4:]
+            self._pass((code, watching), range(first, end), feed, traces)
+            for kept, rows in ((sums, summed), (high, highs), (low, lows)):
+                kept.append(self._rows(rows))
+        added = np.diff(sums, axis=0).transpose(1, 0, 2)
+        return Outcome(
+            totals={
+                name: Totals(*self._rows([*range(row, row + 6), layout.rows[name]]))
+                for name, row in layout.totals.items()
+            },
+            sums={name: added[2 * i : 2 * i + 2] for i, name in enumerate(layout.totals)},
+            high=np.array(high),
+            low=np.array(low),
+            finite=np.isfinite(self._rows(layout.watches)),
+            faults=self._rows(layout.faults),
+            traces=dict(zip(traced, traces, strict=True)),
+        )
 
-    def _pass(self, code: np.ndarray, count: int, feed: Feed, traces: Floats) -> None:
-        width = len(self._memory) * RUNS
+    def timings(self, finals: Sequence[Floats], count: int, feed: Feed) -> list[Timing]:
+        """Run again, and time each timed signal against its final value in each run."""
+        if not finals:
+            return []
+        layout, self._memory[:] = self.layout, self._start
+        for row, final in zip(layout.timers.values(), finals, strict=True):
+            self._memory[:, row] = np.resize(final, (len(self._memory), RUNS))
+        self._pass((layout.timed_code,) * 2, range(count), feed, np.empty((0, self.runs, count)))
+        return [Timing(*self._rows(range(row, row + 4))) for row in layout.timers.values()]
+
+    def continued(self, chosen: np.ndarray) -> Lanes:
+        """Lanes for the runs with these indices, which start where these have stopped."""
+        return Lanes(self.layout, self._memory[chosen // RUNS, :, chosen % RUNS])
+
+    def _pass(
+        self, codes: tuple[np.ndarray, np.ndarray], samples: range, feed: Feed, traces: Floats
+    ) -> None:
+        """The second of the `codes` is for the samples that are watched."""
+        width, effort = len(self._memory) * RUNS, len(codes[1])
         wide = len(traces) + self.layout.feeds[1]
         chunk = min(
-            1 << 16, _CHUNK_VALUES // (width * wide or 1), _CHUNK_EFFORT // (width * len(code) or 1)
+            1 << 16, _CHUNK_VALUES // (width * wide or 1), _CHUNK_EFFORT // (width * effort or 1)
         )
-        for start in range(0, count if len(code) else 0, chunk := max(chunk, 1)):
-            size = min(chunk, count - start)
+        for start in samples[:: (chunk := max(chunk, 1))] if effort else ():
+            size, left = min(chunk, samples.stop - start), samples.stop - start - 1
             shared, own = feed(start, size)
             common, each = np.empty((len(shared), size)), np.zeros((len(own), size, width))
             for target, values in zip(
@@ -101,8 +143,10 @@ class Lanes:
             ):
                 target[:] = values
             kept = np.empty((len(traces), size, width))
+            marks = np.tile(_MARKS[::-1], size // len(_MARKS) + 2)[~left % len(_MARKS) :][:size]
+            tables, memory = self.layout.tables, self._memory
             _kernels.run_lanes(
-                code, self.layout.tables, self._memory, common, each, kept, start, size
+                *codes, marks.view(np.uint8), tables, memory, common, each, kept, start
             )
             traces[:, :, start : start + size] = kept[:, :, : self.runs].transpose(0, 2, 1)
 
@@ -116,23 +160,25 @@ class Lanes:
         zeroed = [*states, *(self.layout.rows[name] for name in offsets)]
         matrices = np.empty((self.runs, len(states), len(states)))
         silence = [0.0] * self.layout.feeds[0], [np.zeros(1)] * self.layout.feeds[1]
+        codes = self.layout.code, self.layout.code
         for j, state in enumerate(states):
             self._memory[:] = self._start
             self._memory[:, zeroed], self._memory[:, state] = 0, 1
-            self._pass(self.layout.code, 1, lambda *_: silence, np.empty((0, self.runs, 1)))
+            self._pass(codes, range(1), lambda *_: silence, np.empty((0, self.runs, 1)))
             columns = self._memory[:, after].transpose(0, 2, 1).reshape(-1, len(states))
             matrices[:, :, j] = columns[: self.runs]
         return matrices
 
 
-def measured(
-    probes: Probes, count: int, read: Callable[[int, int], Mapping[str, Floats]]
-) -> Outcome:
-    """The outcome of one run that another engine makes. It is read from its start for each pass."""
-    layout = Layout({}, {}, (probes.signals, ()), probes)
+def measuring(
+    probes: Probes, read: Callable[[int, int], Mapping[str, Floats]]
+) -> tuple[Lanes, Feed]:
+    """Lanes that only measure one run, and their feed. Another engine makes it, through `read`."""
+    names = list(dict.fromkeys([*probes.signals, *probes.inspected]))
+    layout = Layout({}, {}, (names, ()), probes)
 
     def feed(start: int, size: int) -> tuple[list[Floats], list[Floats]]:
         signals = read(start, size)
-        return [signals[name] for name in probes.signals], []
+        return [signals[name] for name in names], []
 
-    return Lanes(layout, layout.start[None]).run(probes, count, feed)
+    return Lanes(layout, layout.start[None]), feed

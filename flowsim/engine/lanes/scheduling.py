@@ -173,6 +173,12 @@ class Held(Scheduled):
         return [np.where(doubtful, np.nan, c) for c in (*matrix, *reading)]
 
 
+def timing_parameters(diagram: Diagram, letters: Collection[str]) -> set[str]:
+    """Those of these parameters that the sample time follows."""
+    scope, dt = LetteredScope(diagram.netlist().scope, letters), diagram.sample_time
+    return {"dt", "fs"}.intersection(letters).union(() if dt is None else scope.followed(dt))
+
+
 class Schedule:
     """`blocks` follow the parameters by formulas. Each value of an `exact` one needs a netlist."""
 
@@ -180,8 +186,7 @@ class Schedule:
         self.diagram, self._letters, netlist = diagram, set(letters), diagram.netlist()
         self._scope = LetteredScope(netlist.scope, letters)
         self.blocks: dict[str, Scheduled] = {}
-        self.timing = self._letters & {"dt", "fs"} | self.followed([diagram.sample_time])
-        """The parameters that the sample time follows."""
+        self.timing = timing_parameters(diagram, letters)
         self.exact = self.timing | self.followed(diagram.initials.values())
         for name, placed in diagram.blocks.items():
             block = placed.block

@@ -17,10 +17,13 @@ from flowsim.language.writer import to_text
 from flowsim.signals.whole_file import whole_file
 from flowsim.studies.sweeps.job import Job
 from flowsim.studies.sweeps.parameters import Runs
-from flowsim.studies.sweeps.rows import Rows
+from flowsim.studies.sweeps.rows import COLUMNS, Rows
 from flowsim.version import __version__
 
 _MANIFEST = "sweep.json"
+_EDITION = 2
+"""Raise this whenever a batch's file changes, or the same sweep would give other rows."""
+_VERSION = f"{__version__}/{_EDITION}"
 
 
 class Checkpoint:
@@ -40,14 +43,21 @@ class Checkpoint:
                 raise FlowsimError(
                     f"{folder} holds other files.", "Give a checkpoint its own folder."
                 )
+            described = {"version": _VERSION, "fingerprint": mark, "batch": batch}
             with whole_file(manifest) as draft:
-                draft.write_text(json.dumps({"fingerprint": mark, "batch": batch}))
+                draft.write_text(json.dumps(described))
             return
         try:
             saved = json.loads(manifest.read_text())
             same, self.batch = saved["fingerprint"] == mark, max(int(saved["batch"]), 1)
         except (OSError, ValueError, TypeError, KeyError):
             raise FlowsimError(f"the checkpoint {folder} is damaged.", "Delete it.") from None
+        if saved.get("version") != _VERSION:
+            raise FlowsimError(
+                f"the checkpoint {folder} was made by another version of flowsim, whose runs "
+                "cannot be mixed with this one's.",
+                "Finish the sweep with that version, or delete the folder to start again.",
+            )
         if not same:
             raise FlowsimError(
                 f"the checkpoint {folder} is of a different model or sweep.",
@@ -72,13 +82,16 @@ class Checkpoint:
             ):
                 figures = dict(zip(names, saved["figures"], strict=True))
                 traces = dict(zip(traced, saved["traces"], strict=True))
-                yield start, Rows(figures, traces, saved["reasons"].astype(object)[saved["which"]])
+                status = saved["reasons"].astype(object)[saved["which"]]
+                yield start, Rows(figures, traces, status, **{c: saved[c] for c in COLUMNS})
 
     def save(self, start: int, rows: Rows) -> None:
         reasons, which = np.unique(rows.status, return_inverse=True)
         figures, traces = (np.array(list(part.values())) for part in (rows.figures, rows.traces))
+        arrays = {column: getattr(rows, column) for column in COLUMNS}
+        arrays |= {"figures": figures, "traces": traces}
         with whole_file(self._path(start)) as draft, draft.open("wb") as file:
-            np.savez(file, figures=figures, traces=traces, reasons=reasons.astype(str), which=which)
+            np.savez(file, reasons=reasons.astype(str), which=which, **arrays)
 
 
 def remove_checkpoint(folder: str | os.PathLike[str]) -> None:
@@ -90,7 +103,7 @@ def remove_checkpoint(folder: str | os.PathLike[str]) -> None:
 
 
 def _fingerprint(job: Job, runs: Runs) -> str:
-    described = (__version__, to_text(job.diagram), job.letters, job.count, job.metrics, job.probes)
+    described = (to_text(job.diagram), job.letters, job.length, job.metrics, job.probes)
     digest = hashlib.sha256(repr(described).encode())
     for column in runs.columns.values():
         digest.update(column.tobytes())

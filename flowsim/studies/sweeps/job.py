@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from flowsim import limits
 from flowsim.algebra.expression import held
 from flowsim.algebra.formulas import Values
+from flowsim.algebra.numbers import check_limit
 from flowsim.algebra.polynomial import Floats
 from flowsim.analysis.margins import find_margins
 from flowsim.analysis.modes import Modes
 from flowsim.engine.lanes.layout import Layout, Probes, fits_lanes
-from flowsim.engine.lanes.running import Feed, Lanes, Outcome, measured
+from flowsim.engine.lanes.running import Feed, Lanes, measuring
 from flowsim.engine.lanes.scheduling import Schedule, wire
 from flowsim.engine.lowering import constants, operations
 from flowsim.engine.result import Result
@@ -29,6 +31,10 @@ from flowsim.model.diagram import Diagram
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Driven
 from flowsim.signals.sources import Source, Stream
+from flowsim.studies.sweeps.domains import Check, with_checks
+from flowsim.studies.sweeps.growth import Watch
+from flowsim.studies.sweeps.judging import Trial
+from flowsim.studies.sweeps.lengths import Length
 from flowsim.studies.sweeps.metrics import LARGEST_MODE, MARGINS, Metric
 from flowsim.studies.sweeps.rows import Rows, largest_modes
 
@@ -38,11 +44,17 @@ _MOST_STATES = 40
 _LANE_VALUES = 1 << 22
 
 
+@dataclass(frozen=True)
+class _Program:
+    layout: Layout
+    checks: Sequence[Check]
+
+
 @dataclass
 class Job:
     diagram: Diagram
     letters: tuple[str, ...]
-    count: int
+    length: Length
     metrics: Sequence[Metric]
     probes: Probes
     stopped: bool = field(default=False, compare=False)
@@ -67,8 +79,12 @@ class Job:
         }
 
     @cached_property
-    def template(self) -> Layout | None:
-        return self.layout(self.schedule.template)
+    def watch(self) -> Watch:
+        return Watch.of(self.diagram.netlist())
+
+    @cached_property
+    def template(self) -> _Program | None:
+        return self.program(self.schedule.template)
 
     @property
     def is_quick(self) -> bool:
@@ -76,14 +92,22 @@ class Job:
         margins = any(metric.kind in MARGINS for metric in self.metrics)
         return not self.schedule.exact and self.template is not None and not margins
 
-    def layout(self, netlist: Netlist) -> Layout | None:
+    def inspected(self, netlist: Netlist) -> tuple[Netlist, Probes, list[Check]]:
+        """The netlist to run, with the probes and checks that would show a runaway or a NaN."""
+        netlist, checks = with_checks(netlist, self.probes.signals)
+        checked = tuple(check.signals for check in checks)
+        return netlist, replace(self.probes, watched=self.watch.signals, checked=checked), checks
+
+    def program(self, netlist: Netlist) -> _Program | None:
+        """None for a netlist that has to go one run at a time."""
+        netlist, probes, checks = self.inspected(netlist)
         if not fits_lanes(ops := operations(netlist)):
             return None
         wires = [n for n, p in netlist.nodes.items() if isinstance(p, Driven) and p.source is None]
         shared = [name for name, (_, letters) in self.sources.items() if not letters]
         own = [name for name in self.sources if name not in shared]
         levels = constants(netlist) | dict.fromkeys(wires, 0.0)
-        return Layout(ops, levels, (shared, own), self.probes)
+        return _Program(Layout(ops, levels, (shared, own), probes), checks)
 
 
 def run_batch(job: Job, values: Values) -> Rows:
@@ -96,15 +120,16 @@ class _Variant:
     """Runs that share a netlist."""
 
     runs: list[int]
-    layout: Layout
+    program: _Program
     offsets: list[str]
 
 
 class _Batch:
     def __init__(self, job: Job, values: Values) -> None:
         self.job, self.values, self.size = job, values, len(values[job.letters[0]])
-        self.rows = Rows.blank(self.size, job.metrics, job.probes.traced, job.count)
-        self.dt = np.ones(self.size)
+        self.rows = Rows.blank(self.size, job.metrics, job.probes.traced)
+        self.spans = np.zeros(self.size, dtype=np.int64)
+        """How many samples it takes to show the sources of each run."""
         self.modes = np.full(self.size, np.nan)
         """The size of the largest, where doubles could tell it."""
 
@@ -114,6 +139,7 @@ class _Batch:
             self.wires = self.job.schedule.coefficients(self.values)
         self.streams = self._streams()
         alike, alone = self._sorted()
+        self.rows.make_room(int(self.rows.samples.max()))
         for variants in alike:
             self._side_by_side(variants)
         for run in alone:
@@ -144,13 +170,21 @@ class _Batch:
         except FlowsimError as error:
             self.rows.status[runs] = f"invalid: {error.message}"
 
-    def _streams(self) -> dict[str, list[tuple[list[int], Stream]]]:
-        found: dict[str, list[tuple[list[int], Stream]]] = {name: [] for name in self.sources}
+    def _streams(self) -> dict[str, tuple[list[Stream], np.ndarray]]:
+        """The distinct streams of each source, and which of them each run takes."""
+        found = {}
         for name, (source, letters) in self.sources.items():
+            streams: list[Stream] = []
+            which = np.zeros(self.size, dtype=int)
             for runs in self._groups(letters, np.arange(self.size)):
                 with self._marking(runs):
                     scope = self.job.diagram.with_params(**self._of(runs[0], letters)).scope()
-                    found[name].append((runs, source.stream(scope, name)))
+                    stream, which[runs] = source.stream(scope, name), len(streams)
+                    streams.append(stream)
+                    if not self.job.length.fixed and self.job.length.seconds is None:
+                        check_limit(stream.span, limits.RUN_SAMPLES, "the number of samples")
+                        self.spans[runs] = np.maximum(self.spans[runs], stream.span)
+            found[name] = streams, which
         return found
 
     def _sorted(self) -> tuple[list[list[_Variant]], list[int]]:
@@ -167,51 +201,52 @@ class _Batch:
             with self._marking(runs):
                 try:
                     if scheduled and not exact:
-                        netlist, layout = schedule.template, job.template
+                        netlist, program = schedule.template, job.template
                     else:
                         values = self._of(runs[0], exact if scheduled else None)
-                        layout = job.layout(netlist := schedule.netlist(values, scheduled))
+                        program = job.program(netlist := schedule.netlist(values, scheduled))
                 except FlowsimError:
                     if not (scheduled and schedule.blocks):
                         raise
                     # The wires may be at fault, as in a loop that has just lost its delay.
                     groups += [([run], False) for run in runs]
                     continue
-                self.dt[runs] = netlist.scope.dt or 1
-                if layout is None:
+                counts = job.length.of(netlist, self.spans[runs])
+                self.rows.samples[runs], self.rows.dt[runs] = counts, netlist.scope.dt or 1
+                if program is None:
                     alone += runs
                 else:
                     levels = [*constants(netlist), *offsets * scheduled]
-                    alike[layout.key].append(_Variant(runs, layout, levels))
+                    alike[program.layout.key].append(_Variant(runs, program, levels))
         return list(alike.values()), alone
 
     def _side_by_side(self, variants: list[_Variant]) -> None:
-        job, layout = self.job, variants[0].layout
+        program, layout = variants[0].program, variants[0].program.layout
         every = np.concatenate([variant.runs for variant in variants])
         which = np.repeat(np.arange(len(variants)), [len(variant.runs) for variant in variants])
-        starts = np.array([variant.layout.start for variant in variants])
+        starts = np.array([variant.program.layout.start for variant in variants])
         states = sum(size for _, size in layout.rings)
         step = max(_LANE_VALUES // max(len(layout.start), min(states, _MOST_STATES) ** 2, 1), 32)
         for first in range(0, len(every), step):
             runs, start = every[first : first + step], starts[which[first : first + step]]
             for name in self.wires.keys() & layout.rows.keys():
                 start[:, layout.rows[name]] = self.wires[name][runs]
-            lanes = Lanes(layout, start)
-            if job.probes.signals:
-                self._record(runs, lanes.run(job.probes, job.count, self._feed(runs)))
+            for alike in _equals(self.rows.samples[runs]) if self.job.probes.signals else ():
+                lanes = Lanes(layout, start[alike])
+                self._record(runs[alike], lanes, partial(self._feed, runs[alike]), program.checks)
             if self.linear and states <= _MOST_STATES:
-                self.modes[runs] = largest_modes(lanes.state_matrices(variants[0].offsets))
+                matrices = Lanes(layout, start).state_matrices(variants[0].offsets)
+                self.modes[runs] = largest_modes(matrices)
 
-    def _feed(self, runs: np.ndarray) -> Feed:
-        places = np.full(self.size, -1)
-        places[runs] = np.arange(len(runs))
-        shared, own = [], []
+    def _feed(self, runs: np.ndarray, chosen: np.ndarray) -> Feed:
+        """The feed of `runs[chosen]`."""
+        runs, shared, own = runs[chosen], [], []
         for name, (_, letters) in self.sources.items():
+            streams, which = self.streams[name]
             if letters:
-                pairs = ((places[group], stream) for group, stream in self.streams[name])
-                own.append([(at[at >= 0], stream) for at, stream in pairs if at.max() >= 0])
+                own.append([(at, streams[which[runs[at[0]]]]) for at in _equals(which[runs])])
             else:
-                shared.append(self.streams[name][0][1])
+                shared.append(streams[0])
 
         def feed(start: int, size: int) -> tuple[list[Floats | float], list[Floats]]:
             if self.job.stopped:
@@ -225,35 +260,42 @@ class _Batch:
         return feed
 
     def _alone(self, run: int) -> None:
-        job = self.job
+        job, count = self.job, self.rows.samples[run]
         if not job.probes.signals:
             return
         with _ALGEBRA:
             netlist = job.schedule.netlist(self._of(run), scheduled=False)
-            simulator = Simulator(netlist, record=job.probes.signals)
+            netlist, probes, checks = job.inspected(netlist)
+            simulator = Simulator(netlist, record=[*probes.signals, *probes.inspected])
             simulator.length(None, 0)
+        diverged: list[str] = []
 
         def read(start: int, size: int) -> Result:
             if job.stopped:
                 raise CancelledError
             if not start:
                 simulator.reset()
-            return simulator.process(None, size)
+            result = simulator.process(None, size)
+            if start + size == count:
+                diverged[:] = simulator.diverged
+            return result
 
-        outcome = measured(job.probes, job.count, read)
-        outcome.finite &= simulator.overflow is None
-        self._record(np.array([run]), outcome)
-        for name in simulator.diverged:
-            self.rows.status[run] = f"diverged: the adaptive filter `{name}`"
+        lanes, feed = measuring(probes, read)
+        self._record(np.array([run]), lanes, lambda _: feed, checks)
+        if diverged and not self.rows.status[run].startswith("invalid"):
+            self.rows.status[run] = f"diverged: the adaptive filter `{diverged[-1]}`"
+            self.rows.unsettled[run] = False
 
-    def _record(self, runs: np.ndarray, outcome: Outcome) -> None:
-        for metric in self.job.metrics:
-            if metric.is_simulated:
-                values = metric.of(outcome, self.job.count, self.dt[runs])
-                self.rows.figures[metric.name][runs] = np.where(outcome.finite, values, np.nan)
-        for name, traces in outcome.traces.items():
-            self.rows.traces[name][runs] = traces
-        self.rows.status[runs[~outcome.finite]] = "diverged: a signal overflowed or left its domain"
+    def _record(
+        self,
+        runs: np.ndarray,
+        lanes: Lanes,
+        feed: Callable[[np.ndarray], Feed],
+        checks: Sequence[Check],
+    ) -> None:
+        trial = Trial(lanes, feed, int(self.rows.samples[runs[0]]), checks, self.job.watch)
+        metrics = [metric for metric in self.job.metrics if metric.is_simulated]
+        self.rows.put(runs, trial.rows(metrics, self.rows.dt[runs]))
 
     def _analyse(self) -> None:
         """Stability, which is decided exactly where doubles leave a doubt, and the margins."""
@@ -276,7 +318,16 @@ class _Batch:
                 found = {at: find_margins(changed, at) for at in {m.signals[0] for m in margins}}
                 for metric in margins:
                     rows.figures[metric.name][run] = getattr(found[metric.signals[0]], metric.kind)
-        rows.status[unstable] = "unstable: a mode grows"
+        rows.status[unstable], rows.unsettled[unstable] = "unstable: a mode grows", False
+        for metric in job.metrics:
+            if metric.is_step and metric.target is None:
+                rows.figures[metric.name][unstable] = np.nan
         for metric in asked:
             if metric.kind == LARGEST_MODE:
                 rows.figures[metric.name][:] = self.modes
+
+
+def _equals(values: np.ndarray) -> list[np.ndarray]:
+    """The indices of each distinct value."""
+    order = np.argsort(values, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(values[order])) + 1)

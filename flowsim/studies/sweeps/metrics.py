@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from flowsim.algebra.polynomial import Floats
 from flowsim.analysis.equations import require_linear
 from flowsim.analysis.loop_gain import loop_gain, looped_signals, main_loop
 from flowsim.engine.lanes.layout import Probes
-from flowsim.engine.lanes.running import Outcome, Totals
+from flowsim.engine.lanes.running import Timing, Totals
 from flowsim.errors import FlowsimError, listing, unknown
 from flowsim.language.fragments import parse_number
 from flowsim.model.diagram import Diagram
@@ -34,12 +34,13 @@ _SUMMED: dict[str, Callable[[Totals, int, Floats], Floats]] = {
     "itae": lambda x, n, dt: x.weighted * dt * dt,
 }
 _KINDS = (*_SUMMED, *_STEP, "attenuation", LARGEST_MODE, *MARGINS)
+_LEAST_IS_WORST = ("min", "attenuation", *MARGINS)
 _RELATIONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 
 
 @dataclass(frozen=True)
 class Metric:
-    """`target` replaces the last sample as a step's final value."""
+    """`target` is a step's final value, where it is given and not taken from the run."""
 
     name: str
     kind: str
@@ -50,24 +51,41 @@ class Metric:
     def is_simulated(self) -> bool:
         return self.kind not in (LARGEST_MODE, *MARGINS)
 
-    def of(self, outcome: Outcome, count: int, dt: Floats) -> Floats:
-        x = outcome.totals[self.signals[0]]
-        if self.kind in _SUMMED:
-            return _SUMMED[self.kind](x, count, dt)
+    @property
+    def is_step(self) -> bool:
+        return self.kind in _STEP
+
+    def of(self, totals: Mapping[str, Totals], count: int, dt: Floats) -> Floats:
+        """Its value in each run, for a metric that is no step figure."""
+        x = totals[self.signals[0]]
         if self.kind == "attenuation":
-            return 10 * np.log10(x.squares / outcome.totals[self.signals[1]].squares)
-        final = x.last if self.target is None else np.full_like(x.last, self.target)
+            return 10 * np.log10(x.squares / totals[self.signals[1]].squares)
+        return _SUMMED[self.kind](x, count, dt)
+
+    def of_step(
+        self,
+        totals: Mapping[str, Totals],
+        final: Floats,
+        timing: Timing | None,
+        count: int,
+        dt: Floats,
+    ) -> Floats:
+        """A step figure in each run. It is NaN where the `final` value is 0 or NaN."""
         if self.kind == "overshoot":
+            x = totals[self.signals[0]]
             excess = np.where(final > 0, x.high, x.low) / final - 1
             values = np.where(excess > 1e-8, 100 * excess, 0)
         else:
-            _, started, risen, settled = outcome.timings[self.signals[0], self.target]
-            rise = np.where(np.isinf(risen), np.inf, risen - started)
-            samples = (
-                rise if self.kind == "rise_time" else np.where(settled < count, settled, np.inf)
-            )
-            values = samples * dt
-        return np.where(final == 0, np.nan, values)
+            assert timing is not None
+            rise = np.where(np.isinf(timing.risen), np.inf, timing.risen - timing.started)
+            settling = np.where(timing.settled < count, timing.settled, np.inf)
+            values = dt * (rise if self.kind == "rise_time" else settling)
+        return np.where(abs(final) > 0, values, np.nan)
+
+
+def least_is_worst(name: str) -> bool:
+    """Whether a small value of the metric with this name is the bad one, as for a margin."""
+    return name.partition("(")[0].strip() in _LEAST_IS_WORST
 
 
 def parse_metric(text: object, diagram: Diagram) -> Metric:

@@ -7,31 +7,60 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flowsim import limits
+from flowsim.algebra.numbers import check_limit
 from flowsim.algebra.polynomial import Floats
 from flowsim.studies.sweeps.metrics import Metric
+
+COLUMNS = ("samples", "dt", "unsettled")
+"""The fields of Rows that are one array of numbers."""
 
 
 @dataclass
 class Rows:
-    """`status` is "ok", or the reason why not."""
+    """`status` is "ok", or the reason why not. A trace is NaN after the end of its run."""
 
     figures: dict[str, Floats]
     traces: dict[str, Floats]
     status: np.ndarray
+    samples: np.ndarray
+    """The length of each run, and 0 for one that could not be set up."""
+    dt: Floats
+    """The sample time of each run, and 1 where there is none."""
+    unsettled: np.ndarray
+    """Whether a run is ok, but lacks a step figure since it had not settled."""
 
     @staticmethod
-    def blank(size: int, metrics: Sequence[Metric], traced: Sequence[str], count: int) -> Rows:
+    def blank(size: int, metrics: Sequence[Metric], traced: Sequence[str] = ()) -> Rows:
         status = np.empty(size, dtype=object)
         status[:] = "ok"
-        figures = {metric.name: np.full(size, np.nan) for metric in metrics}
-        return Rows(figures, {name: np.full((size, count), np.nan) for name in traced}, status)
+        return Rows(
+            figures={metric.name: np.full(size, np.nan) for metric in metrics},
+            traces={name: np.empty((size, 0)) for name in traced},
+            status=status,
+            samples=np.zeros(size, dtype=np.int64),
+            dt=np.ones(size),
+            unsettled=np.zeros(size, dtype=bool),
+        )
 
-    def put(self, start: int, batch: Rows) -> None:
-        place = slice(start, start + len(batch.status))
-        self.status[place] = batch.status
-        for own, given in ((self.figures, batch.figures), (self.traces, batch.traces)):
-            for name, values in given.items():
-                own[name][place] = values
+    def make_room(self, samples: int) -> None:
+        """Make the traces at least this long."""
+        traced = len(self.status) * samples * len(self.traces)
+        check_limit(traced, limits.RECORDED_SAMPLES, "the number of samples in the traces")
+        for name, kept in self.traces.items():
+            if samples > kept.shape[1]:
+                self.traces[name] = np.full((len(kept), samples), np.nan)
+                self.traces[name][:, : kept.shape[1]] = kept
+
+    def put(self, place: slice | np.ndarray, part: Rows) -> None:
+        for column in COLUMNS:
+            getattr(self, column)[place] = getattr(part, column)
+        self.status[place] = part.status
+        for name, values in part.figures.items():
+            self.figures[name][place] = values
+        for name, values in part.traces.items():
+            self.make_room(values.shape[1])
+            self.traces[name][place, : values.shape[1]] = values
 
 
 def largest_modes(matrices: Floats) -> Floats:

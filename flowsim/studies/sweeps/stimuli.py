@@ -8,21 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from flowsim.algebra.numbers import whole
+from flowsim import limits
+from flowsim.algebra.numbers import check_limit, exact, whole
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.scope import Scope
 from flowsim.engine.feeds import Feeds, check_finite
 from flowsim.engine.rates import RunRate
 from flowsim.engine.simulator import Simulator
+from flowsim.errors import FlowsimError
 from flowsim.model.blocks import Stimulus
 from flowsim.model.diagram import Diagram
 from flowsim.signals.recorded import File
 from flowsim.signals.sources import Names, Source, Stream, as_source
+from flowsim.studies.sweeps.lengths import Length, duration, samples_in
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Array(Source):
-    """Samples in memory."""
+    """Samples in memory.
+
+    To see whether a run levels off, it may be carried on past their end. Their second half then
+    plays back and forth, which makes no jump.
+    """
 
     values: Floats
 
@@ -30,24 +37,49 @@ class Array(Source):
         pass
 
     def stream(self, scope: Scope, name: str) -> Stream:
-        return Stream(lambda start, count: self.values[start : start + count], len(self.values))
+        size, half = len(self.values), max(len(self.values) // 2, 1)
+
+        def read(start: int, count: int) -> Floats:
+            if start + count <= size:
+                return self.values[start : start + count]
+            n = np.arange(start, start + count)
+            back = np.minimum(half - abs((n - size + 1) % (2 * half) - half), size - 1)
+            return self.values[np.where(n < size, n, size - 1 - back)]
+
+        return Stream(read)
 
     def text(self, names: Names = None) -> str:
         return f"samples_{hashlib.sha256(self.values.tobytes()).hexdigest()}"
 
 
 def self_contained(
-    diagram: Diagram, inputs: Any, n: int | None, resample: bool
-) -> tuple[Diagram, int, bool]:
-    """The diagram with its inputs as defaults and its files read; the samples of a run; and
-    whether a recording fixes the rate.
-    """
-    simulator = Simulator(diagram, "literal", [], resample=resample)
-    count = simulator.length(inputs, None if n is None else whole(n, "the number of samples", 1))
+    diagram: Diagram,
+    inputs: Any,
+    n: int | None,
+    seconds: float | None,
+    resample: bool,
+    dt_varies: bool,
+) -> tuple[Diagram, Length]:
+    """The diagram with its inputs as defaults and its files read, and the length of its runs."""
+    if n is not None and seconds is not None:
+        raise FlowsimError("both the samples and the seconds of a run are given.", "Give one.")
     rate = RunRate(diagram.netlist(), diagram, resample)
     feeds = Feeds(diagram.netlist(), rate)
-    given, (_, arrays) = feeds.by_name(inputs), feeds.streams(inputs, 0)
+    given, (streams, arrays) = feeds.by_name(inputs), feeds.streams(inputs, 0)
     check_finite(arrays)
+    sizes = [*map(len, arrays.values()), *(s.length for s in streams.values() if s.length)]
+    lasts = None if seconds is None else duration(seconds)
+    if lasts is not None and dt_varies:
+        nominal = max(round(lasts * exact(rate.fs or 1)), 1)
+        length = Length(nominal, False, lasts, min(sizes, default=None))
+    else:
+        if lasts is not None:
+            n = samples_in(lasts, 1 / exact(rate.fs) if rate.fs else None)
+        n = None if n is None else whole(n, "the number of samples", 1)
+        count = Simulator(diagram, "literal", [], resample=resample).length(inputs, n)
+        check_limit(count, limits.RUN_SAMPLES, "the number of samples")
+        length = Length(count, n is not None or bool(sizes))
+    needed = length.recorded or length.nominal
     timed = any(getattr(value, "fs", None) for value in given.values())
 
     def read(part: Source) -> Source:
@@ -56,17 +88,19 @@ def self_contained(
             return part
         found = rate.fitted(part.recording(), bool(part.resample))
         timed |= found.rate is not None
-        return Array(np.array(found.samples.read(0, count)))
+        return Array(np.array(found.samples.read(0, needed)))
 
     whole_model = diagram.copy()
     whole_model.origin = None
     for name, default in diagram.defaults.items():
         value = given.get(name, default)
         if name in arrays:
-            value = Array(np.array(arrays[name][:count], dtype=float))
+            value = Array(np.array(arrays[name][:needed], dtype=float))
         whole_model.defaults[name] = as_source(0 if value is None else value).with_parts(read)
     for name, placed in diagram.blocks.items():
         if isinstance(placed.block, Stimulus):
             block = Stimulus(placed.block.source.with_parts(read))
             whole_model.blocks[name] = replace(placed, block=block)
-    return whole_model, count, timed
+    if timed and dt_varies:
+        raise FlowsimError("the sample time cannot vary: a recording has a rate of its own.")
+    return whole_model, length

@@ -10,9 +10,9 @@ from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
 
-from flowsim import limits
-from flowsim.algebra.numbers import check_limit, whole
+from flowsim.algebra.numbers import whole
 from flowsim.engine.lanes.layout import RUNS
+from flowsim.engine.lanes.scheduling import timing_parameters
 from flowsim.errors import FlowsimError
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
@@ -47,6 +47,7 @@ def sweep(
     workers: int | None = None,
     executor: Any = None,
     *,
+    seconds: float | None = None,
     runs: int | None = None,
     seed: int = 0,
     require: Iterable[str] | str | None = None,
@@ -60,10 +61,11 @@ def sweep(
 
     `params` maps names to lists, which form a grid with the last varying fastest, or to
     distributions, which are drawn `runs` times; or it is a list of rows. `inputs`, `n` and
-    `resample` are as in `simulate`. `metrics` are named like "rms(error)", and are by default the
-    rms of each output. `require` holds bounds like "overshoot(y) < 5", and `traces` the signals to
-    keep whole. The runs go to `workers` threads, or to an `executor` or a Dask client, `batch` at a
-    time. Finished batches are kept in the folder `checkpoint`, from which `resume` carries on.
+    `resample` are as in `simulate`, and `seconds` may take the place of `n`. Each run is as long
+    as it would be alone. `metrics` are named like "rms(error)", and are by default the rms of each
+    output. `require` holds bounds like "overshoot(y) < 5", and `traces` the signals to keep whole.
+    The runs go to `workers` threads, or to an `executor` or a Dask client, `batch` at a time.
+    Finished batches are kept in the folder `checkpoint`, from which `resume` carries on.
     """
     diagram = as_diagram(diagram)
     rows = runs_of(diagram, params, runs, seed)
@@ -71,16 +73,14 @@ def sweep(
     default = [] if requirements else [f"rms({name})" for name in diagram.outputs]
     wanted = [parse_metric(text, diagram) for text in listed(metrics) or default]
     wanted += [requirement.metric for requirement in requirements]
-    job = job_for(diagram, list(rows.columns), inputs, n, wanted, listed(traces), resample)
-    traced = len(rows) * job.count * len(job.probes.traced)
-    check_limit(traced, limits.RECORDED_SAMPLES, "the number of samples in the traces")
+    job = job_for(diagram, list(rows.columns), inputs, n, seconds, wanted, listed(traces), resample)
     size = batch_size(job, len(rows)) if batch is None else whole(batch, "`batch`", 1)
     if resume and checkpoint is None:
         raise FlowsimError("`resume` needs a checkpoint.", "Name its folder with `checkpoint=`.")
     with executor_for(job, workers, executor) as pool:
         saved = None if checkpoint is None else Checkpoint(checkpoint, job, rows, size, resume)
         found = run_all(job, rows, pool, saved.batch if saved else size, saved)
-    return Sweep(rows, found, requirements, job.count, None if job.schedule.timing else diagram.dt)
+    return Sweep(rows, found, requirements, timed=bool(diagram.dt or job.schedule.timing))
 
 
 def job_for(
@@ -88,6 +88,7 @@ def job_for(
     letters: Sequence[str],
     inputs: Any,
     n: int | None,
+    seconds: float | None,
     metrics: Sequence[Metric],
     traces: Sequence[str],
     resample: bool,
@@ -96,21 +97,17 @@ def job_for(
     if not metrics and not traces:
         raise FlowsimError("there is nothing to measure.", "Give a metric, such as `rms(y)`.")
     probes = probes_for(metrics, list(dict.fromkeys(map(diagram.netlist().signal, traces))))
-    model, count, timed = self_contained(diagram, inputs, n, resample)
-    check_limit(count, limits.RUN_SAMPLES, "the number of samples")
-    job = Job(model, tuple(letters), count, metrics, probes)
-    if timed and job.schedule.timing:
-        raise FlowsimError("the sample time cannot vary: a recording has a rate of its own.")
-    return job
+    dt_varies = bool(timing_parameters(diagram, letters))
+    model, length = self_contained(diagram, inputs, n, seconds, resample, dt_varies)
+    return Job(model, tuple(letters), length, metrics, probes)
 
 
 def batch_size(job: Job, total: int) -> int:
+    count = job.length.nominal
     most = _LARGEST_BATCH if job.is_quick else _LARGEST_SLOW_BATCH
     pack = RUNS if job.template else 1
-    shared_out = max(
-        total // _FEWEST_BATCHES, _BATCH_SAMPLES // 20 // job.count if job.is_quick else 0
-    )
-    return max(min(most, _BATCH_SAMPLES // job.count, shared_out) // pack, 1) * pack
+    shared_out = max(total // _FEWEST_BATCHES, _BATCH_SAMPLES // 20 // count if job.is_quick else 0)
+    return max(min(most, _BATCH_SAMPLES // count, shared_out) // pack, 1) * pack
 
 
 @contextmanager
@@ -147,10 +144,11 @@ def run_all(
     job: Job, runs: Runs, pool: Executor, size: int, saved: Checkpoint | None = None
 ) -> Rows:
     total = len(runs)
-    rows = Rows.blank(total, job.metrics, job.probes.traced, job.count)
+    rows = Rows.blank(total, job.metrics, job.probes.traced)
+    rows.make_room(job.length.nominal if job.length.fixed else 0)
     left = dict.fromkeys(range(0, total, size))
     for start, batch in saved.finished(total) if saved else ():
-        rows.put(start, batch)
+        rows.put(slice(start, start + size), batch)
         del left[start]
     done = total - sum(min(size, total - start) for start in left)
     with (
@@ -160,7 +158,7 @@ def run_all(
         for start, batch in each:
             if saved:
                 saved.save(start, batch)
-            rows.put(start, batch)
+            rows.put(slice(start, start + size), batch)
             update(done := done + len(batch.status))
     return rows
 

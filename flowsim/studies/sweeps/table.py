@@ -12,12 +12,14 @@ from typing import IO, Any
 import numpy as np
 
 from flowsim.algebra.exports import optional
+from flowsim.algebra.polynomial import Floats
 from flowsim.errors import FlowsimError, unknown
 from flowsim.signals.files.writing import as_cell
 from flowsim.signals.whole_file import whole_file
 from flowsim.studies.sweeps.metrics import Requirement
 from flowsim.studies.sweeps.parameters import Runs
 from flowsim.studies.sweeps.rows import Rows
+from flowsim.studies.sweeps.settling import unsettled_note
 
 _ROWS_AT_ONCE = 1 << 14
 
@@ -31,33 +33,49 @@ def table_format(path: str | os.PathLike[str]) -> str:
 class Sweep:
     """A row for each run, and a column for each parameter and metric.
 
-    `status` is "ok", or says why the run is invalid, diverged or unstable. With requirements,
-    `meets` is whether a run is ok and meets them all. `traces[signal]` is by run and sample.
+    `status` is "ok", or says why the run is invalid, diverged, growing or unstable. With
+    requirements, `meets` is whether a run is ok and meets them all. `unsettled` marks the runs that
+    are ok but ended too soon for a step figure, and `notes` says so in words.
+
+    `samples` has the length of each run, and `n` the greatest. `dt` is None unless the runs share
+    a sample time. `traces[signal]` is by run and sample, with NaN after the end of a shorter run.
     """
 
     def __init__(
-        self,
-        runs: Runs,
-        rows: Rows,
-        requirements: Sequence[Requirement],
-        n: int,
-        dt: float | None,
+        self, runs: Runs, rows: Rows, requirements: Sequence[Requirement], timed: bool
     ) -> None:
         self.params, self.metrics = tuple(runs.columns), tuple(rows.figures)
         self.grid, self.traces, self.requirements = runs.grid, rows.traces, requirements
-        self.n, self.dt, self.status = n, dt, rows.status
+        self.status, self.samples, self.unsettled = rows.status, rows.samples, rows.unsettled
+        self.n, ran = int(rows.samples.max()), rows.samples > 0
+        self.sample_times = rows.dt if timed else None
+        """That of each run, or None for a model without one."""
+        steps = rows.dt[ran]
+        self.dt = float(steps[0]) if timed and ran.any() and not np.ptp(steps) else None
         self.ok: np.ndarray = rows.status == "ok"
         self.meets = self.ok.copy()
         for requirement in requirements:
             self.meets &= requirement.met(rows.figures[requirement.metric.name])
         self._columns: dict[str, np.ndarray] = runs.columns | rows.figures
         verdicts = {"meets": self.meets} if requirements else {}
-        for name, column in (verdicts | {"status": self.status}).items():
+        lengths = {"samples": rows.samples} if (rows.samples[ran] < self.n).any() else {}
+        for name, column in (verdicts | {"status": self.status} | lengths).items():
             self._columns[f"{name}()" if name in self._columns else name] = column
 
     @property
     def columns(self) -> list[str]:
         return list(self._columns)
+
+    @property
+    def notes(self) -> list[str]:
+        if not (count := int(self.unsettled.sum())):
+            return []
+        return [unsettled_note(f"{count:,} of the runs")]
+
+    def time(self, run: int) -> Floats:
+        """The time of each sample of a run: in seconds, or in samples where there is no dt."""
+        dt = 1.0 if self.sample_times is None else float(self.sample_times[run])
+        return dt * np.arange(int(self.samples[run]), dtype=float)
 
     def keys(self) -> list[str]:
         return self.columns

@@ -9,16 +9,28 @@ import numpy as np
 
 from flowsim.algebra.polynomial import Floats
 from flowsim.errors import FlowsimError, unknown
-from flowsim.studies.sweeps.metrics import LARGEST_MODE
+from flowsim.studies.sweeps.metrics import LARGEST_MODE, least_is_worst
 from flowsim.studies.sweeps.table import Sweep
-from flowsim.views.plots.axes import BLUE, COLOURS, GREEN, RED, label, legend, one_axes, time_label
+from flowsim.views.plots.axes import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    PURPLE,
+    RED,
+    label,
+    legend,
+    one_axes,
+    time_label,
+)
+from flowsim.views.plots.bands import Bands
 from flowsim.views.plots.sheets import Panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_DOTS = 5000
-_STRETCHES = 1500
+_NO_FIGURE = "#d9d9d9"
 
 
 def _metric(sweep: Sweep, metric: str | None) -> tuple[str, Floats]:
@@ -26,10 +38,20 @@ def _metric(sweep: Sweep, metric: str | None) -> tuple[str, Floats]:
     if metric is None and not sweep.metrics:
         raise FlowsimError("the sweep has no metric to plot.")
     name = metric or sweep.metrics[0]
-    values = sweep[name].astype(float)
-    return name, np.where(
-        (sweep.ok | name.startswith(LARGEST_MODE)) & np.isfinite(values), values, np.nan
-    )
+    shown = sweep.ok | name.startswith(LARGEST_MODE)
+    return name, np.where(shown, sweep[name].astype(float), np.nan)
+
+
+def _badness(sweep: Sweep, name: str, values: Floats) -> tuple[Floats, str]:
+    """A number for each run that is greater where it is worse, and which value that picks.
+
+    The requirements on a metric say which way is worse. Without any, its kind does.
+    """
+    bounds = [r for r in sweep.requirements if sweep[r.metric.name] is sweep[name]]
+    signs = {r.sign for r in bounds} or {-1 if name == "meets" or least_is_worst(name) else 1}
+    if len(signs) > 1:
+        return np.max([r.sign * (values - r.bound) for r in bounds], axis=0), "worst"
+    return (values, "greatest") if signs == {1} else (-values, "least")
 
 
 def _stepped(sweep: Sweep) -> list[str]:
@@ -62,13 +84,16 @@ def plot_curve(
     else:
         ax.plot(along, values, ".", color=BLUE, ms=3, alpha=0.5, rasterized=len(sweep) > _MOST_DOTS)
     handles = [line for line in handles if others]
-    if not sweep.ok.all():
-        failed = np.unique(along[~sweep.ok])[:_MOST_DOTS]
-        place = ax.get_xaxis_transform()
-        words = "not ok: unstable, diverged or invalid"
-        handles += ax.plot(
-            failed, failed * 0 + 0.02, "x", c=RED, ms=4, transform=place, label=words
-        )
+    place = ax.get_xaxis_transform()
+    for missing, marker, colour, height, words in (
+        (~sweep.ok, "x", RED, 0.02, "not ok"),
+        (sweep.ok & np.isnan(values), "|", GREY, 0.02, "no figure"),
+        (values == np.inf, "^", GREY, 0.98, "infinite"),
+        (values == -np.inf, "v", GREY, 0.02, "minus infinity"),
+    ):
+        if len(at := np.unique(along[missing])):
+            style: dict[str, Any] = {"c": colour, "ms": 4, "rasterized": len(at) > _MOST_DOTS}
+            handles += ax.plot(at, at * 0 + height, marker, transform=place, label=words, **style)
     ax.set_xscale("log" if _is_geometric(along) else "linear")
     label(ax, "", x, name)
     if handles:
@@ -84,10 +109,14 @@ def plot_heat_map(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A metric over two parameters of a grid, at its greatest over any others.
+    """A metric over two parameters of a grid, at its worst over any others.
 
-    Runs that are not ok are grey, and a line marks the boundary of stability.
+    The worst is the least of a margin, an attenuation or a `min`, and otherwise the greatest,
+    unless a requirement bounds it the other way. A cell is grey if one of its runs is not ok or has
+    no figure, and a line marks the boundary of stability.
     """
+    from matplotlib.colors import ListedColormap
+
     name, values = _metric(sweep, metric)
     free = [p for p in _stepped(sweep) if p not in (x, y)]
     if len(free) < (x is None) + (y is None):
@@ -103,52 +132,74 @@ def plot_heat_map(
             np.maximum.at(cells, (up, across), column)
         return cells
 
-    cells, ax = greatest(values), one_axes(ax, square=True)
+    badness, worst = _badness(sweep, name, values)
+    # NaN sorts last, and so is worse than any number. The last run of each cell stands for it.
+    ranked, cell = np.argsort(badness, kind="stable"), up * len(xs) + across
+    last = np.zeros(len(xs) * len(ys), dtype=int)
+    np.maximum.at(last, cell[ranked], np.arange(len(sweep)))
+    cells, ax = values[ranked[last]].reshape(len(ys), len(xs)), one_axes(ax, square=True)
+    folded = [p for p in sweep.params if p not in (x, y) and np.ptp(sweep[p])]
+    title = f"Worst case: the {worst} over {', '.join(folded)}" if folded else ""
     finite = cells[np.isfinite(cells)]
     wide = len(finite) and finite.max() > 20 * finite.min() > 0 and name != LARGEST_MODE
     ax.grid(False)
-    ax.set_facecolor("#d9d9d9")
+    ax.set_facecolor(_NO_FIGURE)
     mesh = ax.pcolormesh(
         xs, ys, cells, cmap="viridis", norm="log" if wide else None, rasterized=True
     )
-    ax.figure.colorbar(mesh, ax=ax).set_label(name, parse_math=False)
+    words = f"{worst} {name}" if folded else name
+    ax.figure.colorbar(mesh, ax=ax).set_label(words, parse_math=False)
+    handles: list[Any] = []
+    if np.isnan(cells).any():
+        handles += ax.plot([], [], "s", color=_NO_FIGURE, label="not ok, or no figure")
+    if np.isinf(cells).any():
+        infinite = np.where(np.isinf(cells), 1, np.nan)
+        ax.pcolormesh(xs, ys, infinite, cmap=ListedColormap([PURPLE]), rasterized=True)
+        handles += ax.plot([], [], "s", color=PURPLE, label="infinite")
     ax.set(
         xscale="log" if _is_geometric(xs) else "linear",
         yscale="log" if _is_geometric(ys) else "linear",
     )
     for axis, steps in ((ax.set_xlim, xs), (ax.set_ylim, ys)):
         axis(steps[0], steps[-1])
-    unstable = greatest(np.isin(sweep.status.astype("U8"), ["unstable", "diverged"]) * 2.0)
+    unstable = greatest(
+        np.isin(sweep.status.astype("U8"), ["unstable", "diverged", "growing:"]) * 2.0
+    )
     if np.ptp(unstable) and min(cells.shape) > 1:
         sizes = [m for m in sweep.metrics if m.startswith(LARGEST_MODE)]
         ax.contour(xs, ys, greatest(sweep[sizes[0]]) if sizes else unstable, [1], colors=RED)
-        legend(ax, ax.plot([], [], color=RED, label="boundary of stability"))
-    label(ax, "", x, y)
+        handles += ax.plot([], [], color=RED, label="boundary of stability")
+    if handles:
+        legend(ax, handles)
+    label(ax, title, x, y)
     return ax
 
 
 def plot_envelope(sweep: Sweep, signal: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The range of a traced signal over the runs that are ok, its middle 90%, and its median."""
+    """The range of a traced signal over the runs that are ok, its middle 90%, and its median.
+
+    Each keeps its extremes, however long the runs. Runs of different lengths or rates share one
+    axis of time, and each counts for as long as it lasts.
+    """
     if not sweep.traces or not sweep.ok.any():
         raise FlowsimError("an envelope needs runs that are ok, and a signal in `traces=`.")
     signal = signal or next(iter(sweep.traces))
     if signal not in sweep.traces:
         raise unknown("traced signal", signal, sweep.traces)
-    traces, starts = (
-        sweep.traces[signal][sweep.ok],
-        np.arange(0, sweep.n, max(sweep.n // _STRETCHES, 1)),
-    )
-    low = np.minimum.reduceat(traces.min(axis=0), starts)
-    high = np.maximum.reduceat(traces.max(axis=0), starts)
-    lower, median, upper = np.percentile(traces[:, starts], [5, 50, 95], axis=0)
-    ax, times = one_axes(ax), starts * (sweep.dt or 1)
-    band = partial(ax.fill_between, times, color=BLUE, linewidth=0)
+    traces, timed = sweep.traces[signal][sweep.ok], sweep.sample_times is not None
+    steps = np.ones(len(sweep)) if sweep.sample_times is None else sweep.sample_times
+    bands = Bands.of(traces, sweep.samples[sweep.ok], steps[sweep.ok])
+    ax, left_out = one_axes(ax), len(sweep) - len(traces)
+    band = partial(ax.fill_between, bands.times, color=BLUE, linewidth=0)
+    every = f"all {len(traces):,} runs"
+    if left_out:
+        every = f"the {len(traces):,} of {len(sweep):,} runs that are ok"
     handles = [
-        band(low, high, alpha=0.2, label=f"all {len(traces):,} runs"),
-        band(lower, upper, alpha=0.4, label="the middle 90%"),
-        *ax.plot(times, median, color="black", linewidth=1, label="median"),
+        band(*bands.whole, alpha=0.2, label=every),
+        band(*bands.middle, alpha=0.4, label="the middle 90%"),
+        *ax.plot(*bands.median, color="black", linewidth=1, label="median"),
     ]
-    label(ax, "", time_label(sweep.dt), signal)
+    label(ax, "", time_label(timed), signal)
     legend(ax, handles)
     return ax
 

@@ -1,0 +1,97 @@
+"""Finding a NaN on the way to a measured signal, though `max` or a comparison swallows it.
+
+Each function that can leave its domain is checked in every sample. One that reaches the measured
+signals only through a branch of `where` counts only while that branch is taken. So the functions
+after it are made to pass NaN on, and it is the result of the `where` that is checked.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import networkx as nx
+
+from flowsim.engine.lowering import constants
+from flowsim.model.functions import FUNCTIONS, ROUNDINGS
+from flowsim.model.netlist import Netlist, signal_graph
+from flowsim.model.primitives import Applied, Driven, Primitive, Weighted
+from flowsim.signals.sources import Constant
+
+_ALWAYS_FINITE = {
+    *("multiply", "min", "max", "less", "at_most", "equal", "where", "abs", "sign", "lookup"),
+    *("wrap", "atan2", "sin", "cos", "tan", "atan", "tanh", *ROUNDINGS),
+}
+"""Those that give a finite result for any operands of a sensible size."""
+_ZERO = ":zero"
+
+
+@dataclass(frozen=True)
+class Check:
+    """A function whose results are looked at. `signals` are its result and two operands."""
+
+    signals: tuple[str, str, str]
+    block: str
+    decisive: bool
+    """Whether it is on the way to a measured signal, whichever branches are taken."""
+    on_the_way: bool
+
+
+def with_checks(netlist: Netlist, measured: Sequence[str]) -> tuple[Netlist, list[Check]]:
+    """The netlist to run, which gives the same finite samples, and the functions to check."""
+    applied = {n: node for n, node in netlist.nonlinear.items() if isinstance(node, Applied)}
+    levels = constants(netlist) if applied else {}
+    risky = {name for name, node in applied.items() if _can_fail(node, levels)}
+    if not risky or not measured:
+        return netlist, []
+    upstream = netlist.upstream(measured)
+    always_read = signal_graph({name: _always_read(node) for name, node in netlist.nodes.items()})
+    decisive = _reached(always_read.reverse(copy=False), measured)
+    in_branches = upstream - decisive
+    tainted = _reached(netlist.graph.subgraph(in_branches), risky & in_branches)
+    choosers = {name for name in decisive if tainted.intersection(netlist.nodes[name].inputs)}
+    checks = [
+        Check(
+            (name, node.inputs[0], node.inputs[-1]),
+            netlist.described(name),
+            name in decisive,
+            name in upstream,
+        )
+        for name, node in applied.items()
+        if name in risky or name in choosers
+    ]
+    return _passing_nan(netlist, tainted), checks
+
+
+def _can_fail(node: Applied, levels: Mapping[str, float]) -> bool:
+    name, level = node.function.name, levels.get(node.inputs[-1])
+    if name == "divide":
+        return not level
+    if name == "power":
+        return level is None or level < 0 or level % 1 != 0
+    return name not in _ALWAYS_FINITE
+
+
+def _always_read(node: Primitive) -> tuple[str, ...]:
+    chooses = isinstance(node, Applied) and node.function.name == "where"
+    return node.inputs[:1] if chooses else node.inputs
+
+
+def _reached(graph: nx.DiGraph, starts: Collection[str]) -> set[str]:
+    return {name for layer in nx.bfs_layers(graph, list(starts)) for name in layer}
+
+
+def _passing_nan(netlist: Netlist, tainted: Collection[str]) -> Netlist:
+    """Add 0 x to each tainted function, for each tainted operand x that it always reads."""
+    added: dict[str, Primitive] = {}
+    for name, node in netlist.nonlinear.items():
+        operands = [x for x in _always_read(node) if x in tainted]
+        if name in tainted and operands and isinstance(node, Applied):
+            terms = {f"{name}:plain": node}
+            for i, x in enumerate(operands):
+                terms[f"{name}:nan{i}"] = Applied((x, _ZERO), FUNCTIONS["multiply"])
+            added |= {**terms, name: Weighted(tuple(terms), (Fraction(1),) * len(terms))}
+    if not added:
+        return netlist
+    return replace(netlist, nodes={**netlist.nodes, _ZERO: Driven(Constant(0)), **added})

@@ -1,0 +1,122 @@
+"""Telling a runaway from a run that is only slow, in a diagram that is not linear.
+
+Over a short time the two look alike. So a run that is still growing at its end is carried on, for
+twice as long and then twice again, until it levels off or has had every chance to.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowsim.algebra.polynomial import Floats
+from flowsim.engine.lowering import constants
+from flowsim.model.names import block_of, is_anonymous
+from flowsim.model.netlist import Netlist, loops, signal_graph
+from flowsim.model.primitives import Adapted, Applied, Filtered, Primitive
+
+PACES = (0.8, 0.9, 0.95, 0.975, 0.99)
+"""A signal is levelling off if it gains less than this share of what it gained just before.
+
+The first is for the run itself, and the others for each doubling of its length.
+"""
+_FASTER = 1.05
+"""The pace for a signal that is free to ramp, and so must not speed up."""
+_ROUNDING = 1e-9
+_PERIODIC = ("sin", "cos", "tan", "wrap")
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The signals in which a runaway would show, and what to call each.
+
+    `bound` maps each one that lies in a nonlinear loop to those that enter the loop. It may ramp
+    only if one of those does. Any other, such as an open integrator's output, is free to ramp.
+    """
+
+    signals: tuple[str, ...]
+    titles: tuple[str, ...]
+    bound: Mapping[int, Sequence[int]]
+
+    @staticmethod
+    def of(netlist: Netlist) -> Watch:
+        """A linear diagram has none, since its modes decide."""
+        if not netlist.nonlinear:
+            return Watch((), (), {})
+        nodes, levels = netlist.nodes, constants(netlist)
+        looped = {name for loop in loops(netlist.graph) for name in loop}
+        names = [block_of(n) for n, node in nodes.items() if _can_grow(node, n in looped)]
+        # An angle that is fed back only through its sine may turn for ever.
+        graph = signal_graph({n: () if _is_periodic(p) else p.inputs for n, p in nodes.items()})
+        entering: dict[str, list[str]] = {}
+        for loop in loops(graph):
+            if any(isinstance(nodes[name], Applied) for name in loop):
+                blocks = set(map(block_of, loop))
+                read = (block_of(x) for n in loop for x in nodes[n].inputs if x not in levels)
+                outside = [x for x in read if x not in blocks]
+                entering |= dict.fromkeys(blocks.intersection(names), outside)
+        names += [x for name in names for x in entering.get(name, ())]
+        place = {name: i for i, name in enumerate(sorted(dict.fromkeys(names), key=is_anonymous))}
+        bound = {place[name]: [place[x] for x in read] for name, read in entering.items()}
+        return Watch(tuple(place), tuple(_title(netlist, name) for name in place), bound)
+
+    def is_bound(self, high: Floats, low: Floats) -> np.ndarray:
+        """Whether each signal has no reason to ramp in each run. The arguments are `growing`'s."""
+        spread, bound = high - low, np.zeros(high.shape[1:], dtype=bool)
+        ramps = np.logical_or(
+            *((np.diff(side[1:], axis=0) > spread[2:] / 2).all(axis=0) for side in (high, -low))
+        )
+        for i, entering in self.bound.items():
+            bound[i] = ~ramps[list(entering)].any(axis=0)
+        return bound
+
+    def growing(self, high: Floats, low: Floats, pace: float) -> np.ndarray:
+        """Whether each signal is still growing in each run.
+
+        `high` and `low` are by window, signal and run. The last three windows are of one length,
+        and the first is all the time before them.
+        """
+        sides, spread = np.array([high, -low]), high - low
+        extent = sides.max(axis=1).sum(axis=0)
+        least = _ROUNDING * abs(sides).max(axis=(0, 1))
+        before, latest = sides[:, 2] - sides[:, 1], sides[:, 3] - sides[:, 1:3].max(axis=1)
+        paces = np.where(self.is_bound(high, low), pace, _FASTER)
+        keeps_pace = (latest > least) & (latest >= paces * before)
+        drifts = (keeps_pace & (latest > spread[3] / 4)).any(axis=0)
+        widens = (keeps_pace & (before > least)).all(axis=0)
+        # A swing that is slower than a window shows only in how far it has reached.
+        one_way = (np.diff(sides[::-1, 1:], axis=1) <= least).all(axis=1).any(axis=0)
+        swells = ~one_way & (extent > 1.5 * spread[0] + least) & (spread[3] > extent / 50)
+        found: np.ndarray = drifts | widens | swells
+        return found
+
+
+def is_exponential(extents: Sequence[Floats]) -> np.ndarray:
+    """Whether these ranges, each over twice the time of the last, grow faster than any power."""
+    earlier, later = extents[-2] / extents[-3], extents[-1] / extents[-2]
+    found: np.ndarray = (later > 100) | ((later > 5) & (later > earlier**1.4))
+    return found
+
+
+def _can_grow(node: Primitive, looped: bool) -> bool:
+    if isinstance(node, Filtered):
+        # Parameters may give it a pole that it lacks at their present values.
+        scheduled = node.ratio.order < 3 and node.written is not None
+        return looped or scheduled or node.states is not None or node.ratio.a.degree() > 0
+    return isinstance(node, Adapted)
+
+
+def _is_periodic(node: Primitive) -> bool:
+    return isinstance(node, Applied) and node.function.name in _PERIODIC
+
+
+def _title(netlist: Netlist, name: str) -> str:
+    if not is_anonymous(name):
+        return f"`{name}`"
+    return (
+        f"the output of `{netlist.label(name)}`"
+        if name in netlist.labels
+        else (f"a part of `{netlist.label(name)}`")
+    )

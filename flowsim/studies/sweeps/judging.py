@@ -1,0 +1,132 @@
+"""Taking some runs through the lanes, and giving each its status and its figures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowsim import _kernels
+from flowsim.algebra.polynomial import Floats
+from flowsim.engine.lanes.running import Feed, Lanes, Outcome
+from flowsim.errors import FlowsimError
+from flowsim.studies.sweeps.domains import Check
+from flowsim.studies.sweeps.growth import PACES, Watch, is_exponential
+from flowsim.studies.sweeps.metrics import Metric
+from flowsim.studies.sweeps.rows import Rows
+from flowsim.studies.sweeps.settling import final_values, tenths
+
+_HUGE = 1e100
+_HOPELESS = 1e12
+"""A signal that has grown this many times over since the run's end is followed no further."""
+_SHORTEST_WINDOW = 80
+_FEWEST_SAMPLES = 10
+"""A shorter run shows no trend."""
+_OVERFLOWED = "diverged: a signal overflowed"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Runs of one layout and one length. `feed` gives the feed of the runs with some indices."""
+
+    lanes: Lanes
+    feed: Callable[[np.ndarray], Feed]
+    count: int
+    checks: Sequence[Check]
+    watch: Watch
+
+    def rows(self, metrics: Sequence[Metric], dt: Floats) -> Rows:
+        """Step figures take a second pass, once the final values are known."""
+        count, probes = self.count, self.lanes.layout.probes
+        feed = self.feed(np.arange(self.lanes.runs))
+        stepped = {m.signals[0] for m in metrics if m.is_step and m.target is None}
+        outcome = self.lanes.run(tenths(count) if stepped or probes.watched else [0, count], feed)
+        rows = Rows.blank(self.lanes.runs, metrics)
+        rows.traces, rows.samples[:], rows.dt = outcome.traces, count, dt
+        finite = self._mark_faults(outcome, rows.status)
+        if probes.watched and count >= _FEWEST_SAMPLES:
+            self._mark_growth(outcome, rows.status)
+        ok, finals = rows.status == "ok", {}
+        for name in stepped:
+            final = final_values(outcome.sums[name], outcome.totals[name].last, count)
+            finals[name] = np.where(ok, final, np.nan)
+            rows.unsettled |= ok & np.isnan(final)
+
+        def final_of(name: str, target: float | None) -> Floats:
+            return finals[name] if target is None else np.full(len(ok), target)
+
+        timings = self.lanes.timings([final_of(*step) for step in probes.timed], count, feed)
+        timed = dict(zip(probes.timed, timings, strict=True))
+        for metric in metrics:
+            if metric.is_step:
+                step = metric.signals[0], metric.target
+                values = metric.of_step(outcome.totals, final_of(*step), timed.get(step), count, dt)
+            else:
+                values = metric.of(outcome.totals, count, dt)
+            rows.figures[metric.name] = np.where(finite, values, np.nan)
+        return rows
+
+    def _mark_faults(self, outcome: Outcome, status: np.ndarray) -> np.ndarray:
+        """Mark the runs that overflowed or left a function's domain. Gives which did neither."""
+        finite = [np.isfinite(totals.squares) for totals in outcome.totals.values()]
+        finite += [np.isfinite(traces).all(axis=1) for traces in outcome.traces.values()]
+        faults = list(zip(self.checks, outcome.faults, strict=True))
+        broken = ~np.all(finite + [fault == 0 for check, fault in faults if check.decisive], axis=0)
+        overflowed = _overflowed(outcome)
+        status[broken | overflowed.any(axis=0)] = _OVERFLOWED
+        # The last to be written stands, so the first function that is sure to matter is named.
+        for check, fault in sorted(faults, key=lambda pair: not pair[0].decisive)[::-1]:
+            if check.on_the_way:
+                blamed = check.decisive | (broken & ~overflowed.any(axis=0))
+                left = blamed & (fault == _kernels.LEFT_DOMAIN)
+                status[left] = f"invalid: {check.block} left its domain"
+        found: np.ndarray = status == "ok"
+        return found
+
+    def _mark_growth(self, outcome: Outcome, status: np.ndarray) -> None:
+        """Carry on each run that is still growing, and mark those that never level off."""
+        watch, lanes, time = self.watch, self.lanes, self.count
+        high = np.array([outcome.high[0], *np.maximum(outcome.high[1::2], outcome.high[2::2])])
+        low = np.array([outcome.low[0], *np.minimum(outcome.low[1::2], outcome.low[2::2])])
+        growing = watch.growing(high, low, PACES[0]) & (status == "ok")
+        runs, extents = np.arange(lanes.runs), [high.max(axis=0) - low.min(axis=0)]
+        # A block written in Python may fail on samples that are no part of the run.
+        with suppress(FlowsimError):
+            for pace in PACES[1:]:
+                if not len(kept := np.flatnonzero(growing.any(axis=0))):
+                    return
+                lanes, runs, grew = lanes.continued(kept), runs[kept], growing[:, kept]
+                edges = [time + k * max(time // 3, _SHORTEST_WINDOW) for k in range(4)]
+                later, time = lanes.run(edges, self.feed(runs)), edges[-1]
+                high = np.array([high.max(axis=0)[:, kept], *later.high])
+                low = np.array([low.min(axis=0)[:, kept], *later.low])
+                extents = [*(x[:, kept] for x in extents), high.max(axis=0) - low.min(axis=0)]
+                growing = watch.growing(high, low, pace) & later.finite
+                lost = _overflowed(later) | (
+                    grew & growing & (extents[-1] > _HOPELESS * extents[0])
+                )
+                self._blame(status, runs, lost, "diverged: {} grows without bound")
+                growing &= ~lost.any(axis=0)
+            growing &= grew
+            words = (
+                f"growing: {{}} has not levelled off in {2 ** len(PACES[1:])} times the run's "
+                "length. If it is only slow, run for longer"
+            )
+            self._blame(status, runs, growing & watch.is_bound(high, low), words)
+            lost = growing & is_exponential(extents)
+            self._blame(status, runs, lost, "diverged: {} grows without bound")
+
+    def _blame(self, status: np.ndarray, runs: np.ndarray, guilty: np.ndarray, words: str) -> None:
+        """`guilty` is by watched signal and run, and the first such signal is named in `words`."""
+        for title, found in zip(self.watch.titles[::-1], guilty[::-1], strict=True):
+            status[runs[found]] = words.format(title)
+
+
+def _overflowed(outcome: Outcome) -> np.ndarray:
+    """Whether each watched signal overflowed. Its NaN may instead have come from a function."""
+    huge = np.maximum(outcome.high, -outcome.low).max(axis=0) > _HUGE
+    explained = (outcome.faults == _kernels.LEFT_DOMAIN).any(axis=0)
+    found: np.ndarray = ~outcome.finite & (huge | ~explained)
+    return found
