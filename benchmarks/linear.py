@@ -9,10 +9,32 @@ import numpy as np
 from scipy import signal
 
 import flowsim as fl
-from benchmarks.faust import faust, listed
-from benchmarks.timing import SAMPLES, Row, against, at_most, fastest, speedup
+from benchmarks.faust import faust, faust_outputs, listed
+from benchmarks.timing import SAMPLES, Row, against, at_most, fastest, require_equal, speedup
 
 LINES = (1009, 1433, 1913, 2503, 3067, 3701, 4357, 4999)
+
+
+def default_cruise(x: np.ndarray) -> Row:
+    """Both outputs are recorded, as by default, and each peer works out both too."""
+    make, inputs = partial(fl.load, "cruise"), {"ref": x, "grade": 0}
+    run = fl.simulate(make(), inputs)
+    paths = [fl.transfer(make(), "ref", name) for name in run]
+    forms = [
+        "process = _ <: "
+        + ", ".join(f"fi.{form}({listed(np.r_[H.b, H.a[1:]])})" for H in paths)
+        + ";"
+        for form in ("tf2", "tf22t")
+    ]
+    both = {
+        "Faust": partial(faust_outputs(forms, len(paths)), x),
+        "lfilter twice": lambda: [signal.lfilter(H.b, H.a, x) for H in paths],
+    }
+    for peer in both.values():
+        for ours, theirs in zip(run.values(), peer(), strict=True):
+            require_equal(ours, theirs)
+    peers = {name: partial(lambda peer: peer()[0], peer) for name, peer in both.items()}
+    return against("The same, recording the force too, as by default", make, inputs, peers)
 
 
 def cruise(x: np.ndarray) -> Iterator[Row]:
@@ -23,7 +45,7 @@ def cruise(x: np.ndarray) -> Iterator[Row]:
     peers = {"Faust": partial(faust(*forms), x), "lfilter": partial(signal.lfilter, H.b, H.a, x)}
     make, inputs = partial(fl.load, "cruise"), {"ref": x, "grade": 0}
     yield against("Linear cruise loop", make, inputs, peers, 3, record=["speed"])
-    yield against("The same, recording the force too", make, inputs, peers)
+    yield default_cruise(x)
     copying, theirs = fastest(x.copy, peers["Faust"])
     yield speedup("A bound: copying the input to a new array", copying, "Faust", theirs)
 
