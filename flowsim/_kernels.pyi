@@ -6,7 +6,7 @@ SAMPLES_PER_STRIDE: int
 RUNS_PER_PACK: int
 OPERATION_CODES: dict[str, int]
 LANE_CODES: dict[str, int]
-LEFT_DOMAIN: int
+LEFT_DOMAIN: float
 
 def use_portable_loops(portable: bool) -> str: ...
 def first_nonfinite(values: NDArray[Any]) -> int: ...

@@ -222,7 +222,7 @@ class _Judge:
 
         goals = worst(self._goal, self._sign)
         bounded = [worst(each.metric, each.sign) for each in self._requirements]
-        unsettled = rows.unsettled.reshape(len(new), -1).any(axis=1).tolist()
+        unsettled = rows.unsettled.reshape(len(new), -1).max(axis=1).tolist()
         for i, (each, status) in enumerate(
             zip(new, rows.status.reshape(len(new), -1), strict=True)
         ):

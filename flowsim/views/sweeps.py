@@ -18,20 +18,19 @@ _MOST_REASONS = 5
 
 
 def _rows(sweep: Sweep) -> Text:
-    names = [
-        *sweep.params,
-        *sweep.metrics,
-        *(name for name in sweep.columns[-1:] if "samples" in name),
-    ]
-    rows = [[*names, *["meets"] * bool(sweep.requirements), ""]]
-    for i in range(len(sweep)):
-        meets = ["yes" if sweep.meets[i] else "no"] * bool(sweep.requirements)
-        reason = "" if sweep.ok[i] else sweep.status[i].partition(":")[0]
-        cells = (
-            format(x, ",d" if x.dtype.kind == "i" else ".6g") for x in (sweep[n][i] for n in names)
-        )
-        rows.append([*cells, *meets, "not settled" if sweep.unsettled[i] else reason])
-    return table(rows, header=True)
+    names = [*sweep.params, *sweep.metrics]
+    headed = [[name, *(f"{x:.6g}" for x in sweep[name])] for name in names]
+    if _fewest_samples(sweep) < sweep.n:
+        headed.append(["samples", *(f"{count:,}" for count in sweep.samples)])
+    if sweep.requirements:
+        headed.append(["meets", *("yes" if meets else "no" for meets in sweep.meets)])
+    reasons = ["" if status == "ok" else status.partition(":")[0] for status in sweep.status]
+    headed.append(["", *np.where(sweep.unsettled, "not settled", reasons).tolist()])
+    return table(list(zip(*headed, strict=True)), header=True)
+
+
+def _fewest_samples(sweep: Sweep) -> int:
+    return int(sweep.samples[sweep.samples > 0].min(initial=sweep.n))
 
 
 def _extremes(sweep: Sweep) -> Text:
@@ -48,7 +47,7 @@ def _extremes(sweep: Sweep) -> Text:
 
 def sweep_text(sweep: Sweep, title: str = "") -> Text:
     shape = " x ".join(f"{len(values):,} of {name}" for name, values in sweep.grid.items())
-    fewest = sweep.samples[sweep.samples > 0].min(initial=sweep.n)
+    fewest = _fewest_samples(sweep)
     length = f"{sweep.n:,}" if fewest == sweep.n else f"{fewest:,} to {sweep.n:,}"
     heading = f"{title}{': ' * bool(title)}{counted(len(sweep), 'run')} of {length} samples"
     parts: list[Cell] = [Text(heading + f" ({shape})" * bool(shape), "bold")]
@@ -91,11 +90,12 @@ def tuning_text(tuning: Tuning, title: str = "") -> Text:
 
     names = [*tuning.params, tuning.objective, *map(str, tuning.requirements)]
     rows = list(zip(names, column(tuning.before), column(tuning.after), strict=True))
-    failures = [
-        wrapped(f"{when}, a run is {'not settled' if figures.status == 'ok' else figures.status}")
-        for when, figures in (("Before", tuning.before), ("After", tuning.after))
-        if figures.status != "ok" or figures.unsettled
-    ]
+    failures = []
+    for when, figures in (("Before", tuning.before), ("After", tuning.after)):
+        if figures.status != "ok":
+            failures.append(wrapped(f"{when}, a run is {figures.status}"))
+        elif figures.unsettled:
+            failures.append(f"{when}, a run has not settled.")
     return paragraphs(
         [
             Text.assemble(heading, f" {counted(tuning.runs, 'run')}.{worst}"),

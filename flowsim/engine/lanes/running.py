@@ -14,14 +14,17 @@ from flowsim.algebra.polynomial import Floats
 from flowsim.engine.lanes.layout import NO_TOTALS, RUNS, Layout, Probes
 from flowsim.engine.memory import aligned
 
+LEFT_DOMAIN = _kernels.LEFT_DOMAIN
+"""The fault of a function that was given operands outside its domain."""
 _CHUNK_VALUES = 1 << 21
 _CHUNK_EFFORT = 1 << 29
-_MARKS = np.arange(4181) * 2584 % 4181 < 4181 // 12
+_GOLDEN = np.arange(4181) * 2584 % 4181 / 4181
+_MARKS = np.where(np.arange(len(_GOLDEN)) < 128, 1 / 3, 1 / 24) > _GOLDEN
 """The samples that are watched, counted back from the end of a stretch.
 
-They are one in twelve, spaced by the golden ratio so that no period hides between them.
+They are spaced by the golden ratio, so that no period hides between them, and are closest in a
+short stretch.
 """
-_MARKS[:4] = True
 
 Feed = Callable[[int, int], tuple[Sequence[Floats | float], Sequence[Floats]]]
 """From a start and a count to the shared signals, and to the others by sample and run."""
@@ -73,14 +76,15 @@ class Lanes:
 
     def __init__(self, layout: Layout, start: Floats) -> None:
         self.layout, self.runs = layout, len(start)
-        padded = start[np.minimum(np.arange(len(start) + -len(start) % RUNS), len(start) - 1)]
+        spare = -len(start) % RUNS
+        padded = np.concatenate([start, start[[-1] * spare]]) if spare else start
         self._start = padded.reshape(-1, RUNS, start.shape[1]).transpose(0, 2, 1)
         self._memory = aligned(self._start.shape, np.empty)
         self._states = [first + k for first, size in layout.rings for k in range(size)]
 
     def _rows(self, rows: Iterable[int]) -> Floats:
         """A copy of these rows, with a column for each run."""
-        chosen = self._memory.transpose(1, 0, 2)[list(rows)]
+        chosen = self._memory.take(np.fromiter(rows, int), axis=1).transpose(1, 0, 2)
         return chosen.reshape(len(chosen), len(self._memory) * RUNS)[:, : self.runs]
 
     def run(self, edges: Sequence[int], feed: Feed) -> Outcome:
@@ -91,21 +95,23 @@ class Lanes:
         traces, watching = np.empty((len(traced), self.runs, edges[-1])), layout.watching(code)
         summed = [row + k for row in layout.totals.values() for k in (0, 1)]
         highs, lows = ([row + k for row in layout.watches] for k in (4, 5))
-        sums, high, low = [self._rows(summed)], [], []
-        for first, end in pairwise(edges):
-            self._memory[:, highs], self._memory[:, lows] = NO_TOTALS[4:]
+        kept = np.empty((len(edges) - 1, len(summed) + len(highs) + len(lows), self.runs))
+        before = self._rows(summed)
+        for stretch, (first, end) in zip(kept, pairwise(edges), strict=True):
+            for row in layout.watches:
+                self._memory[:, row + 4], self._memory[:, row + 5] = NO_TOTALS[4:]
             self._pass((code, watching), range(first, end), feed, traces)
-            for kept, rows in ((sums, summed), (high, highs), (low, lows)):
-                kept.append(self._rows(rows))
-        added = np.diff(sums, axis=0).transpose(1, 0, 2)
+            stretch[:] = self._rows([*summed, *highs, *lows])
+        sums, high, low = np.split(kept, [len(summed), len(summed) + len(highs)], axis=1)
+        added = np.diff(sums, axis=0, prepend=before[None]).transpose(1, 0, 2)
         return Outcome(
             totals={
                 name: Totals(*self._rows([*range(row, row + 6), layout.rows[name]]))
                 for name, row in layout.totals.items()
             },
             sums={name: added[2 * i : 2 * i + 2] for i, name in enumerate(layout.totals)},
-            high=np.array(high),
-            low=np.array(low),
+            high=high,
+            low=low,
             finite=np.isfinite(self._rows(layout.watches)),
             faults=self._rows(layout.faults),
             traces=dict(zip(traced, traces, strict=True)),
@@ -143,7 +149,7 @@ class Lanes:
             ):
                 target[:] = values
             kept = np.empty((len(traces), size, width))
-            marks = np.tile(_MARKS[::-1], size // len(_MARKS) + 2)[~left % len(_MARKS) :][:size]
+            marks = _MARKS[np.arange(left, left - size, -1) % len(_MARKS)]
             tables, memory = self.layout.tables, self._memory
             _kernels.run_lanes(
                 *codes, marks.view(np.uint8), tables, memory, common, each, kept, start

@@ -35,7 +35,8 @@ class Check:
     block: str
     decisive: bool
     """Whether it is on the way to a measured signal, whichever branches are taken."""
-    on_the_way: bool
+    suspect: bool
+    """Whether a NaN in a measured signal can have begun here."""
 
 
 def with_checks(netlist: Netlist, measured: Sequence[str]) -> tuple[Netlist, list[Check]]:
@@ -56,7 +57,7 @@ def with_checks(netlist: Netlist, measured: Sequence[str]) -> tuple[Netlist, lis
             (name, node.inputs[0], node.inputs[-1]),
             netlist.described(name),
             name in decisive,
-            name in upstream,
+            name in upstream and name in risky,
         )
         for name, node in applied.items()
         if name in risky or name in choosers

@@ -13,7 +13,7 @@ import numpy as np
 
 from flowsim.algebra.polynomial import Floats
 from flowsim.engine.lowering import constants
-from flowsim.model.names import block_of, is_anonymous
+from flowsim.model.names import block_of, is_anonymous, owner
 from flowsim.model.netlist import Netlist, loops, signal_graph
 from flowsim.model.primitives import Adapted, Applied, Filtered, Primitive
 
@@ -24,6 +24,8 @@ The first is for the run itself, and the others for each doubling of its length.
 """
 _FASTER = 1.05
 """The pace for a signal that is free to ramp, and so must not speed up."""
+_SURELY_SLOWER = 0.4
+"""The pace for a signal that noise or a ripple moves back and forth."""
 _ROUNDING = 1e-9
 _PERIODIC = ("sin", "cos", "tan", "wrap")
 
@@ -47,7 +49,7 @@ class Watch:
             return Watch((), (), {})
         nodes, levels = netlist.nodes, constants(netlist)
         looped = {name for loop in loops(netlist.graph) for name in loop}
-        names = [block_of(n) for n, node in nodes.items() if _can_grow(node, n in looped)]
+        names = [_shown_by(n, node) for n, node in nodes.items() if _can_grow(node, n in looped)]
         # An angle that is fed back only through its sine may turn for ever.
         graph = signal_graph({n: () if _is_periodic(p) else p.inputs for n, p in nodes.items()})
         entering: dict[str, list[str]] = {}
@@ -65,12 +67,19 @@ class Watch:
     def is_bound(self, high: Floats, low: Floats) -> np.ndarray:
         """Whether each signal has no reason to ramp in each run. The arguments are `growing`'s."""
         spread, bound = high - low, np.zeros(high.shape[1:], dtype=bool)
-        ramps = np.logical_or(
-            *((np.diff(side[1:], axis=0) > spread[2:] / 2).all(axis=0) for side in (high, -low))
-        )
+        gains = np.diff([high[1:], -low[1:]], axis=1)
+        ramps = np.max(np.min(gains - spread[2:] / 2, axis=1), axis=0) > 0
         for i, entering in self.bound.items():
             bound[i] = ~ramps[list(entering)].any(axis=0)
         return bound
+
+    def outgrows_inputs(self, high: Floats, low: Floats) -> np.ndarray:
+        """Whether each signal is bound, and has broken new ground while its inputs have not."""
+        growth = (high.max(axis=0) - low.min(axis=0)) / (high[0] - low[0])
+        found = self.is_bound(high, low) & (growth > 1.02)
+        for i, entering in self.bound.items():
+            found[i] &= ~(growth[list(entering)] > 1.3).any(axis=0)
+        return found
 
     def growing(self, high: Floats, low: Floats, pace: float) -> np.ndarray:
         """Whether each signal is still growing in each run.
@@ -82,10 +91,17 @@ class Watch:
         extent = sides.max(axis=1).sum(axis=0)
         least = _ROUNDING * abs(sides).max(axis=(0, 1))
         before, latest = sides[:, 2] - sides[:, 1], sides[:, 3] - sides[:, 1:3].max(axis=1)
-        paces = np.where(self.is_bound(high, low), pace, _FASTER)
-        keeps_pace = (latest > least) & (latest >= paces * before)
-        drifts = (keeps_pace & (latest > spread[3] / 4)).any(axis=0)
-        widens = (keeps_pace & (before > least)).all(axis=0)
+        bound, gains = self.is_bound(high, low), latest > least
+        # Noise changes the gain by chance, so a slight fall counts only if it is a steady one.
+        first, second = spread[2] / spread[1], latest / before
+        steady = abs(first - second) < (1 - second) / 3
+        monotonic = (sides[:, 1:3] <= -sides[::-1, 2:]).all(axis=1)
+        levels_off = second < np.select([steady, monotonic], [pace, pace - 0.1], _SURELY_SLOWER)
+        keeps_on = np.where(bound, ~levels_off | (before <= 0), latest >= _FASTER * before)
+        drifts = (gains & keeps_on & (latest > spread[3] / 4)).any(axis=0)
+        # A window may hold one peak of an oscillation more than the next, so the pace is looser.
+        widens = (gains & (before > least)).all(axis=0)
+        widens &= latest.sum(axis=0) >= np.where(bound, pace**4, _FASTER) * before.sum(axis=0)
         # A swing that is slower than a window shows only in how far it has reached.
         one_way = (np.diff(sides[::-1, 1:], axis=1) <= least).all(axis=1).any(axis=0)
         swells = ~one_way & (extent > 1.5 * spread[0] + least) & (spread[3] > extent / 50)
@@ -108,6 +124,13 @@ def _can_grow(node: Primitive, looped: bool) -> bool:
     return isinstance(node, Adapted)
 
 
+def _shown_by(name: str, node: Primitive) -> str:
+    """The output of its block, or for y[n-1], y itself."""
+    delays = isinstance(node, Filtered) and node.ratio.a.is_one() and node.ratio.b.is_one()
+    plain = delays and owner(name) == node.inputs[0]
+    return node.inputs[0] if plain else block_of(name)
+
+
 def _is_periodic(node: Primitive) -> bool:
     return isinstance(node, Applied) and node.function.name in _PERIODIC
 
@@ -115,8 +138,5 @@ def _is_periodic(node: Primitive) -> bool:
 def _title(netlist: Netlist, name: str) -> str:
     if not is_anonymous(name):
         return f"`{name}`"
-    return (
-        f"the output of `{netlist.label(name)}`"
-        if name in netlist.labels
-        else (f"a part of `{netlist.label(name)}`")
-    )
+    label = netlist.label(name)
+    return f"the output of `{label}`" if name in netlist.labels else f"a part of `{label}`"

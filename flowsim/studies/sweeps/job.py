@@ -232,7 +232,7 @@ class _Batch:
             for name in self.wires.keys() & layout.rows.keys():
                 start[:, layout.rows[name]] = self.wires[name][runs]
             for alike in _equals(self.rows.samples[runs]) if self.job.probes.signals else ():
-                lanes = Lanes(layout, start[alike])
+                lanes = Lanes(layout, start if len(alike) == len(runs) else start[alike])
                 self._record(runs[alike], lanes, partial(self._feed, runs[alike]), program.checks)
             if self.linear and states <= _MOST_STATES:
                 matrices = Lanes(layout, start).state_matrices(variants[0].offsets)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from flowsim import _kernels
 from flowsim.algebra.polynomial import Floats
-from flowsim.engine.lanes.running import Feed, Lanes, Outcome
+from flowsim.engine.lanes.running import LEFT_DOMAIN, Feed, Lanes, Outcome
 from flowsim.errors import FlowsimError
 from flowsim.studies.sweeps.domains import Check
 from flowsim.studies.sweeps.growth import PACES, Watch, is_exponential
@@ -25,6 +25,11 @@ _SHORTEST_WINDOW = 80
 _FEWEST_SAMPLES = 10
 """A shorter run shows no trend."""
 _OVERFLOWED = "diverged: a signal overflowed"
+_UNBOUNDED = "diverged: {} grows without bound"
+_GROWING = (
+    f"growing: {{}} has not levelled off in {2 ** len(PACES[1:])} times the run's length. "
+    "If it is only slow, run for longer"
+)
 
 
 @dataclass(frozen=True)
@@ -47,15 +52,16 @@ class Trial:
         rows.traces, rows.samples[:], rows.dt = outcome.traces, count, dt
         finite = self._mark_faults(outcome, rows.status)
         if probes.watched and count >= _FEWEST_SAMPLES:
-            self._mark_growth(outcome, rows.status)
-        ok, finals = rows.status == "ok", {}
+            self._mark_growth(outcome, finite, rows.status)
+        finals = {}
         for name in stepped:
+            ok = rows.status == "ok"
             final = final_values(outcome.sums[name], outcome.totals[name].last, count)
             finals[name] = np.where(ok, final, np.nan)
             rows.unsettled |= ok & np.isnan(final)
 
         def final_of(name: str, target: float | None) -> Floats:
-            return finals[name] if target is None else np.full(len(ok), target)
+            return finals[name] if target is None else np.full(len(dt), target)
 
         timings = self.lanes.timings([final_of(*step) for step in probes.timed], count, feed)
         timed = dict(zip(probes.timed, timings, strict=True))
@@ -70,27 +76,27 @@ class Trial:
 
     def _mark_faults(self, outcome: Outcome, status: np.ndarray) -> np.ndarray:
         """Mark the runs that overflowed or left a function's domain. Gives which did neither."""
-        finite = [np.isfinite(totals.squares) for totals in outcome.totals.values()]
+        finite: list[Any] = [np.isfinite(totals.squares) for totals in outcome.totals.values()]
         finite += [np.isfinite(traces).all(axis=1) for traces in outcome.traces.values()]
         faults = list(zip(self.checks, outcome.faults, strict=True))
         broken = ~np.all(finite + [fault == 0 for check, fault in faults if check.decisive], axis=0)
-        overflowed = _overflowed(outcome)
-        status[broken | overflowed.any(axis=0)] = _OVERFLOWED
+        overflowed = _overflowed(outcome).any(axis=0)
+        status[broken | overflowed] = _OVERFLOWED
         # The last to be written stands, so the first function that is sure to matter is named.
         for check, fault in sorted(faults, key=lambda pair: not pair[0].decisive)[::-1]:
-            if check.on_the_way:
-                blamed = check.decisive | (broken & ~overflowed.any(axis=0))
-                left = blamed & (fault == _kernels.LEFT_DOMAIN)
+            if check.suspect:
+                blamed = check.decisive | (broken & ~overflowed)
+                left = blamed & (fault == LEFT_DOMAIN)
                 status[left] = f"invalid: {check.block} left its domain"
-        found: np.ndarray = status == "ok"
+        found: np.ndarray = ~(broken | overflowed)
         return found
 
-    def _mark_growth(self, outcome: Outcome, status: np.ndarray) -> None:
+    def _mark_growth(self, outcome: Outcome, finite: np.ndarray, status: np.ndarray) -> None:
         """Carry on each run that is still growing, and mark those that never level off."""
         watch, lanes, time = self.watch, self.lanes, self.count
         high = np.array([outcome.high[0], *np.maximum(outcome.high[1::2], outcome.high[2::2])])
         low = np.array([outcome.low[0], *np.minimum(outcome.low[1::2], outcome.low[2::2])])
-        growing = watch.growing(high, low, PACES[0]) & (status == "ok")
+        growing = watch.growing(high, low, PACES[0]) & finite
         runs, extents = np.arange(lanes.runs), [high.max(axis=0) - low.min(axis=0)]
         # A block written in Python may fail on samples that are no part of the run.
         with suppress(FlowsimError):
@@ -107,16 +113,13 @@ class Trial:
                 lost = _overflowed(later) | (
                     grew & growing & (extents[-1] > _HOPELESS * extents[0])
                 )
-                self._blame(status, runs, lost, "diverged: {} grows without bound")
+                self._blame(status, runs, lost, _UNBOUNDED)
                 growing &= ~lost.any(axis=0)
             growing &= grew
-            words = (
-                f"growing: {{}} has not levelled off in {2 ** len(PACES[1:])} times the run's "
-                "length. If it is only slow, run for longer"
-            )
-            self._blame(status, runs, growing & watch.is_bound(high, low), words)
             lost = growing & is_exponential(extents)
-            self._blame(status, runs, lost, "diverged: {} grows without bound")
+            self._blame(status, runs, lost, _UNBOUNDED)
+            # A nonlinear loop may yet level off, as an oscillator does that starts from nothing.
+            self._blame(status, runs, growing & watch.outgrows_inputs(high, low), _GROWING)
 
     def _blame(self, status: np.ndarray, runs: np.ndarray, guilty: np.ndarray, words: str) -> None:
         """`guilty` is by watched signal and run, and the first such signal is named in `words`."""
@@ -127,6 +130,6 @@ class Trial:
 def _overflowed(outcome: Outcome) -> np.ndarray:
     """Whether each watched signal overflowed. Its NaN may instead have come from a function."""
     huge = np.maximum(outcome.high, -outcome.low).max(axis=0) > _HUGE
-    explained = (outcome.faults == _kernels.LEFT_DOMAIN).any(axis=0)
+    explained = (outcome.faults == LEFT_DOMAIN).any(axis=0)
     found: np.ndarray = ~outcome.finite & (huge | ~explained)
     return found

@@ -39,6 +39,6 @@ def final_values(sums: Floats, last: Floats, count: int) -> Floats:
 def unsettled_note(subject: str) -> str:
     return (
         f"{subject} had not settled by the end, and without a final value a step figure is NaN. "
-        "Run for longer, with --seconds or -n (`seconds=`, `n=`), or give the final value, as in "
-        "`overshoot(y, 1)`."
+        "Unless the signal is meant to keep moving, run for longer, with --seconds or -n "
+        "(`seconds=`, `n=`). Or give the final value, as in `overshoot(y, 1)`."
     )

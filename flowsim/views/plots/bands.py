@@ -43,7 +43,7 @@ class Bands:
         lower, median, upper = _percentiles(traces, samples, step / steps, count)
         places, values = Envelope.of(median).points()
         middle = np.fmin.reduceat(lower, starts), np.fmax.reduceat(upper, starts)
-        return Bands(starts * step, (low, high), middle, (places * step, values))
+        return Bands(starts.astype(float) * step, (low, high), middle, (places * step, values))
 
 
 def _percentiles(traces: Floats, samples: np.ndarray, paces: Floats, count: int) -> Floats:
