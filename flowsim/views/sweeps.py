@@ -11,7 +11,7 @@ from rich.text import Text
 
 from flowsim.studies.sweeps.table import Sweep
 from flowsim.studies.tune import Figures, Tuning
-from flowsim.views.layout import Cell, counted, paragraphs, table, wrapped
+from flowsim.views.layout import Cell, counted, notes_text, paragraphs, table, wrapped
 
 _MOST_ROWS = 24
 _MOST_REASONS = 5
@@ -19,12 +19,18 @@ _MOST_REASONS = 5
 
 def _rows(sweep: Sweep) -> Text:
     names = [*sweep.params, *sweep.metrics]
-    rows = [[*names, *["meets"] * bool(sweep.requirements), ""]]
-    for i in range(len(sweep)):
-        meets = ["yes" if sweep.meets[i] else "no"] * bool(sweep.requirements)
-        reason = "" if sweep.ok[i] else sweep.status[i].partition(":")[0]
-        rows.append([*(f"{sweep[name][i]:.6g}" for name in names), *meets, reason])
-    return table(rows, header=True)
+    headed = [[name, *(f"{x:.6g}" for x in sweep[name])] for name in names]
+    if _fewest_samples(sweep) < sweep.n:
+        headed.append(["samples", *(f"{count:,}" for count in sweep.samples)])
+    if sweep.requirements:
+        headed.append(["meets", *("yes" if meets else "no" for meets in sweep.meets)])
+    reasons = ["" if status == "ok" else status.partition(":")[0] for status in sweep.status]
+    headed.append(["", *np.where(sweep.unsettled, "not settled", reasons).tolist()])
+    return table(list(zip(*headed, strict=True)), header=True)
+
+
+def _fewest_samples(sweep: Sweep) -> int:
+    return int(sweep.samples[sweep.samples > 0].min(initial=sweep.n))
 
 
 def _extremes(sweep: Sweep) -> Text:
@@ -41,7 +47,9 @@ def _extremes(sweep: Sweep) -> Text:
 
 def sweep_text(sweep: Sweep, title: str = "") -> Text:
     shape = " x ".join(f"{len(values):,} of {name}" for name, values in sweep.grid.items())
-    heading = f"{title}{': ' * bool(title)}{counted(len(sweep), 'run')} of {sweep.n:,} samples"
+    fewest = _fewest_samples(sweep)
+    length = f"{sweep.n:,}" if fewest == sweep.n else f"{fewest:,} to {sweep.n:,}"
+    heading = f"{title}{': ' * bool(title)}{counted(len(sweep), 'run')} of {length} samples"
     parts: list[Cell] = [Text(heading + f" ({shape})" * bool(shape), "bold")]
     parts.append(_rows(sweep) if len(sweep) <= _MOST_ROWS else _extremes(sweep))
     reasons = Counter(sweep.status[~sweep.ok].tolist()).most_common()
@@ -53,7 +61,7 @@ def sweep_text(sweep: Sweep, title: str = "") -> Text:
         parts.append(
             f"{sweep.meets.sum():,} of {len(sweep):,} ({sweep.meets.mean():.1%}) meet {wanted}."
         )
-    return paragraphs(parts)
+    return paragraphs([*parts, notes_text(sweep.notes)])
 
 
 def sweep_data(sweep: Sweep) -> dict[str, Any]:
@@ -62,6 +70,8 @@ def sweep_data(sweep: Sweep) -> dict[str, Any]:
         "samples": sweep.n,
         "share": float(sweep.meets.mean()) if sweep.requirements else None,
         "columns": {name: sweep[name] for name in sweep.columns},
+        "unsettled": np.flatnonzero(sweep.unsettled),
+        "notes": sweep.notes,
     }
 
 
@@ -80,16 +90,18 @@ def tuning_text(tuning: Tuning, title: str = "") -> Text:
 
     names = [*tuning.params, tuning.objective, *map(str, tuning.requirements)]
     rows = list(zip(names, column(tuning.before), column(tuning.after), strict=True))
-    failures = [
-        wrapped(f"{when}, a run is {figures.status}")
-        for when, figures in (("Before", tuning.before), ("After", tuning.after))
-        if figures.status != "ok"
-    ]
+    failures = []
+    for when, figures in (("Before", tuning.before), ("After", tuning.after)):
+        if figures.status != "ok":
+            failures.append(wrapped(f"{when}, a run is {figures.status}"))
+        elif figures.unsettled:
+            failures.append(f"{when}, a run has not settled.")
     return paragraphs(
         [
             Text.assemble(heading, f" {counted(tuning.runs, 'run')}.{worst}"),
             table([("", "before", "after" if tuning.ok else "nearest"), *rows], header=True),
             "\n".join(failures),
+            notes_text(tuning.notes),
             f"{'Use' if tuning.ok else 'The nearest is'}: {tuning.flags}",
         ]
     )
@@ -106,4 +118,5 @@ def tuning_data(tuning: Tuning) -> dict[str, Any]:
         "after": asdict(tuning.after),
         "cases": tuning.cases,
         "runs": tuning.runs,
+        "notes": tuning.notes,
     }
