@@ -45,7 +45,7 @@ sanitize: $(SANITIZED)/_kernels.so
 	PYTHONPATH=$(SANITIZED):tests $(BIN)/pytest -q -p sanitizer --capture=sys \
 		-W error::pytest.PytestUnraisableExceptionWarning \
 		tests/engine tests/model/test_adaptive.py tests/model/test_nonlinear.py tests/test_laws.py \
-		tests/studies/test_sweep.py
+		tests/studies/test_sweep.py tests/studies/test_sweep_status.py
 
 $(SANITIZED)/_kernels.so: $(wildcard $(KERNELS)/*) | $(INSTALLED)
 	mkdir -p $(SANITIZED)

@@ -20,15 +20,18 @@ _LARGEST_SEARCHED = 300
 
 def loop_gain(diagram: Diagram, at: str) -> TransferFunction:
     """L of 1 + L, with the diagram opened at the signal `at` and every other loop closed."""
-    netlist = as_diagram(diagram).netlist()
-    if not any(netlist.signal(at) in loop for loop in loops(netlist.graph)):
-        looped = looped_signals(netlist)
-        fix = f"Choose from {listing(looped)}." if looped else "The diagram has none."
-        raise FlowsimError(f"`{at}` is in no loop.", fix)
+    require_looped(as_diagram(diagram).netlist(), at)
     S = transfer(diagram, at, at)
     if S == 0 or S.ratio.delay:
         raise FlowsimError(f"opened at `{at}`, the diagram has a singular loop without delay.")
     return TransferFunction((1 / S - 1).ratio.forgetting(), S.dt)
+
+
+def require_looped(netlist: Netlist, at: str) -> None:
+    if not any(netlist.signal(at) in loop for loop in loops(netlist.graph)):
+        looped = looped_signals(netlist)
+        fix = f"Choose from {listing(looped)}." if looped else "The diagram has none."
+        raise FlowsimError(f"`{at}` is in no loop.", fix)
 
 
 def sensitivity(system: Any, at: str | None = None) -> TransferFunction:

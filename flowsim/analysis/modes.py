@@ -84,6 +84,11 @@ class Modes:
     def roots(self) -> list[Root]:
         return roots_of(self.parts, self.order - sum(part.degree() for part in self.parts))
 
+    @property
+    def largest(self) -> float:
+        """The size of the largest mode, which is exactly 1 for one on the unit circle."""
+        return max((abs(root.value) if root.side else 1 for root in self.roots), default=0)
+
     @cached_property
     def verdict(self) -> Verdict:
         each = [self.verdict_on(factor, count) for factor, count in self.factors]

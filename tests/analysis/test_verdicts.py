@@ -261,3 +261,17 @@ def test_a_closed_loop_answers_as_a_system_does():
     assert fl.margins(loop).gain_margin == fl.margins(L).gain_margin == 3
     with pytest.warns(fl.FlowsimWarning, match="hide a mode at z = 2"):
         assert list(fl.feedback(fl.series((z - 2) / z, 0.5 / (z - 2))).poles) == [-0.5]
+
+
+def test_a_sweep_gives_the_margins_of_each_runs_own_linearisation():
+    d = model(PLANT + "param k = 2; param r = 0.1; u = clip(k*(x + r - y), -1, 1)")
+    rows = [{"k": 2, "r": 0.1}, {"k": 38, "r": 0.1}, {"k": 2, "r": 9}, {"k": 2, "r": 1.5}]
+    table = fl.sweep(d, rows, metrics="largest_mode", require="gain_margin > 2")
+    # The closed loop's pole is 0.9 - 0.1 k, which reaches -1 at k = 19.
+    assert table["gain_margin"][:2] == pytest.approx([9.5, 0.5])
+    assert table["largest_mode"][:2] == pytest.approx([0.7, 2.9])
+    statuses = [status.partition(":")[0] for status in table.status]
+    assert statuses == ["ok", "unstable", "undecided", "ok"]
+    assert table.meets.tolist() == [True, False, False, True]
+    with pytest.warns(fl.FlowsimWarning, match="operating point moves with `k`"):
+        fl.sweep(fl.linearize(d), {"k": [1, 2]})

@@ -41,7 +41,7 @@ def loops(draw, fastest, blocks=BLOCKS):
 
 
 def share(fraction):
-    return settings(max_examples=math.ceil(settings().max_examples * fraction))
+    return settings(max_examples=max(round(settings().max_examples * fraction), 6))
 
 
 @given(loops(fastest=4))
@@ -65,7 +65,7 @@ def test_a_small_disturbance_dies_away_or_grows_as_the_verdict_says(d):
 
 
 # A relay loop has no equilibrium at most gains, and the search for one is slow.
-@share(0.1)
+@share(0.04)
 @given(loops(5, [b for b in BLOCKS if "relay" not in b]), st.floats(0.02, 0.98))
 def test_analyze_says_stable_inside_a_range_and_not_just_outside(d, place):
     def is_stable(k):

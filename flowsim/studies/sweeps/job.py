@@ -19,7 +19,7 @@ from flowsim.algebra.formulas import Values
 from flowsim.algebra.numbers import check_limit
 from flowsim.algebra.polynomial import Floats
 from flowsim.analysis.margins import find_margins
-from flowsim.analysis.modes import Modes
+from flowsim.analysis.verdicts import LinearView
 from flowsim.engine.lanes.layout import Layout, Probes, fits_lanes
 from flowsim.engine.lanes.running import Feed, Lanes, measuring
 from flowsim.engine.lanes.scheduling import Schedule, wire
@@ -35,6 +35,7 @@ from flowsim.studies.sweeps.domains import Check, with_checks
 from flowsim.studies.sweeps.growth import Watch
 from flowsim.studies.sweeps.judging import Trial
 from flowsim.studies.sweeps.lengths import Length
+from flowsim.studies.sweeps.linearised import linearised_figures
 from flowsim.studies.sweeps.metrics import LARGEST_MODE, MARGINS, Metric
 from flowsim.studies.sweeps.rows import Rows, largest_modes
 
@@ -87,9 +88,14 @@ class Job:
         return self.program(self.schedule.template)
 
     @property
+    def linearises(self) -> bool:
+        """Whether margins or modes are asked of a diagram that is not linear."""
+        return not self.diagram.is_linear and not all(m.is_simulated for m in self.metrics)
+
+    @property
     def is_quick(self) -> bool:
         """Whether most runs need no exact algebra."""
-        margins = any(metric.kind in MARGINS for metric in self.metrics)
+        margins = self.linearises or any(metric.kind in MARGINS for metric in self.metrics)
         return not self.schedule.exact and self.template is not None and not margins
 
     def inspected(self, netlist: Netlist) -> tuple[Netlist, Probes, list[Check]]:
@@ -299,22 +305,23 @@ class _Batch:
 
     def _analyse(self) -> None:
         """Stability, which is decided exactly where doubles leave a doubt, and the margins."""
-        if not self.linear:
-            return
         job, rows = self.job, self.rows
         asked = [metric for metric in job.metrics if not metric.is_simulated]
         margins = [metric for metric in asked if metric.kind in MARGINS]
         valid = ~np.char.startswith(rows.status.astype("U7"), "invalid")
+        if not self.linear:
+            for run in np.flatnonzero(valid).tolist() if asked else ():
+                self._linearise(run, asked)
+            return
         unstable = self.modes > 1
         for run in np.flatnonzero(valid & (np.isnan(self.modes) | bool(margins))).tolist():
             with self._marking([run]):
                 changed = job.diagram.with_params(**self._of(run))
                 if np.isnan(self.modes[run]):
-                    modes = Modes.of(changed.netlist())
-                    unstable[run] = modes.verdict.stability == "unstable"
+                    view = LinearView(changed)
+                    unstable[run] = view.verdict.stability == "unstable"
                     if any(metric.kind == LARGEST_MODE for metric in asked):
-                        sizes = (abs(root.value) if root.side else 1 for root in modes.roots)
-                        self.modes[run] = max(sizes, default=0)
+                        self.modes[run] = view.modes.largest
                 found = {at: find_margins(changed, at) for at in {m.signals[0] for m in margins}}
                 for metric in margins:
                     rows.figures[metric.name][run] = getattr(found[metric.signals[0]], metric.kind)
@@ -325,6 +332,17 @@ class _Batch:
         for metric in asked:
             if metric.kind == LARGEST_MODE:
                 rows.figures[metric.name][:] = self.modes
+
+    def _linearise(self, run: int, asked: Sequence[Metric]) -> None:
+        rows = self.rows
+        with self._marking([run]):
+            status, figures = linearised_figures(
+                self.job.diagram.with_params(**self._of(run)), asked
+            )
+            for name, value in figures.items():
+                rows.figures[name][run] = value
+            if rows.status[run] == "ok" and status != "ok":
+                rows.status[run], rows.unsettled[run] = status, False
 
 
 def _equals(values: np.ndarray) -> list[np.ndarray]:

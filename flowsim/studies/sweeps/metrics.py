@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from flowsim.algebra.polynomial import Floats
-from flowsim.analysis.equations import require_linear
-from flowsim.analysis.loop_gain import loop_gain, looped_signals, main_loop
+from flowsim.analysis.equilibrium import smoothed
+from flowsim.analysis.loop_gain import looped_signals, main_loop, require_looped
 from flowsim.engine.lanes.layout import Probes
 from flowsim.engine.lanes.running import Timing, Totals
 from flowsim.errors import FlowsimError, listing, unknown
@@ -103,10 +103,8 @@ def parse_metric(text: object, diagram: Diagram) -> Metric:
     target = None
     if kind in _STEP and len(words) == 2:
         target = float(parse_number(words.pop(), f"the final value in `{name}`"))
-    if kind in (LARGEST_MODE, *MARGINS):
-        require_linear(netlist, netlist.nodes)
     if kind in MARGINS and not words:
-        if (opened := main_loop(netlist)) is None:
+        if (opened := main_loop(smoothed(netlist))) is None:
             looped = listing(looped_signals(netlist)) or "none"
             raise FlowsimError(
                 f"`{name}` needs a signal to open the loop at.", f"There are {looped}."
@@ -117,7 +115,7 @@ def parse_metric(text: object, diagram: Diagram) -> Metric:
     if len(words) != (wanted := {"attenuation": 2, LARGEST_MODE: 0}.get(kind, 1)):
         raise FlowsimError(f"`{kind}` takes {wanted} signal(s), and `{name}` has {len(words)}.")
     if kind in MARGINS:
-        loop_gain(diagram, words[0])
+        require_looped(smoothed(netlist), words[0])
     return Metric(name, kind, tuple(map(netlist.signal, words)), target)
 
 

@@ -48,6 +48,9 @@ class Array(Source):
 
         return Stream(read)
 
+    def trend(self, scope: Scope) -> tuple[float, float]:
+        return float(self.values[-1]), 0.0
+
     def text(self, names: Names = None) -> str:
         return f"samples_{hashlib.sha256(self.values.tobytes()).hexdigest()}"
 

@@ -20,6 +20,7 @@ from flowsim.model.names import listed
 from flowsim.signals.progress import progress
 from flowsim.studies.sweeps.checkpoint import Checkpoint
 from flowsim.studies.sweeps.job import Job, run_batch
+from flowsim.studies.sweeps.linearised import with_slopes_held
 from flowsim.studies.sweeps.metrics import (
     Metric,
     parse_metric,
@@ -80,7 +81,8 @@ def sweep(
     with executor_for(job, workers, executor) as pool:
         saved = None if checkpoint is None else Checkpoint(checkpoint, job, rows, size, resume)
         found = run_all(job, rows, pool, saved.batch if saved else size, saved)
-    return Sweep(rows, found, requirements, timed=bool(diagram.dt or job.schedule.timing))
+    timed = bool(diagram.dt or job.schedule.timing)
+    return Sweep(rows, found, requirements, timed, linearised=job.linearises)
 
 
 def job_for(
@@ -97,6 +99,7 @@ def job_for(
     if not metrics and not traces:
         raise FlowsimError("there is nothing to measure.", "Give a metric, such as `rms(y)`.")
     probes = probes_for(metrics, list(dict.fromkeys(map(diagram.netlist().signal, traces))))
+    diagram = with_slopes_held(diagram, letters)
     dt_varies = bool(timing_parameters(diagram, letters))
     model, length = self_contained(diagram, inputs, n, seconds, resample, dt_varies)
     return Job(model, tuple(letters), length, metrics, probes)

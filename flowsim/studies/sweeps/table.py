@@ -16,6 +16,7 @@ from flowsim.algebra.polynomial import Floats
 from flowsim.errors import FlowsimError, unknown
 from flowsim.signals.files.writing import as_cell
 from flowsim.signals.whole_file import whole_file
+from flowsim.studies.sweeps.linearised import LINEARISED_NOTE
 from flowsim.studies.sweeps.metrics import Requirement
 from flowsim.studies.sweeps.parameters import Runs
 from flowsim.studies.sweeps.rows import Rows
@@ -33,7 +34,7 @@ def table_format(path: str | os.PathLike[str]) -> str:
 class Sweep:
     """A row for each run, and a column for each parameter and metric.
 
-    `status` is "ok", or says why the run is invalid, diverged, growing or unstable. With
+    `status` is "ok", or says why the run is invalid, diverged, growing, unstable or undecided. With
     requirements, `meets` is whether a run is ok and meets them all. `unsettled` marks the runs that
     are ok but ended too soon for a step figure, and `notes` says so in words.
 
@@ -42,8 +43,14 @@ class Sweep:
     """
 
     def __init__(
-        self, runs: Runs, rows: Rows, requirements: Sequence[Requirement], timed: bool
+        self,
+        runs: Runs,
+        rows: Rows,
+        requirements: Sequence[Requirement],
+        timed: bool,
+        linearised: bool,
     ) -> None:
+        self._linearised = linearised
         self.params, self.metrics = tuple(runs.columns), tuple(rows.figures)
         self.grid, self.traces, self.requirements = runs.grid, rows.traces, requirements
         self.status, self.samples, self.unsettled = rows.status, rows.samples, rows.unsettled
@@ -68,9 +75,10 @@ class Sweep:
 
     @property
     def notes(self) -> list[str]:
-        if not (count := int(self.unsettled.sum())):
-            return []
-        return [unsettled_note(f"{count:,} of the runs")]
+        notes = [LINEARISED_NOTE] if self._linearised else []
+        if count := int(self.unsettled.sum()):
+            notes.append(unsettled_note(f"{count:,} of the runs"))
+        return notes
 
     def time(self, run: int) -> Floats:
         """The time of each sample of a run: in seconds, or in samples where there is no dt."""
