@@ -12,7 +12,7 @@ from typing import Any
 from flint import acb, arb, ctx
 
 from flowsim.algebra import balls
-from flowsim.algebra.expression import Expression, fold, lift
+from flowsim.algebra.expression import Expression, fold, item_by_item, lift
 from flowsim.algebra.numbers import check_bits
 from flowsim.algebra.spelling import spell
 from flowsim.errors import FlowsimError, LimitError
@@ -43,7 +43,6 @@ FUNCTIONS: dict[str, Callable[..., acb]] = {
     "min": lambda x, y: acb(x.real.min(y.real)),
     "max": lambda x, y: acb(x.real.max(y.real)),
 }
-_BINARY = ("atan2", "min", "max")
 
 
 def _exact_root(x: Fraction) -> Fraction | None:
@@ -63,16 +62,20 @@ _EXACT: dict[str, Callable[..., Fraction | int | None]] = {
 
 
 def apply(name: str, *arguments: object) -> Expression:
+    """A function of numbers. Lists are taken item by item."""
     operands = tuple(lift(argument, f"the argument of `{name}`") for argument in arguments)
-    wanted = 2 if name in _BINARY else 1
-    if len(operands) != wanted:
+    if name in ("min", "max"):
+        if len(operands) < 2:
+            raise FlowsimError(f"`{name}` takes two values or more.")
+        if (half := len(operands) // 2) > 1:
+            return apply(name, apply(name, *operands[:half]), apply(name, *operands[half:]))
+        if len(operands) == 3:
+            return apply(name, apply(name, *operands[:2]), operands[2])
+    elif len(operands) != (wanted := 2 if name == "atan2" else 1):
         raise FlowsimError(f"`{name}` takes {wanted} argument(s), not {len(operands)}.")
-    for operand in operands:
-        if "s" in operand.variables and name == "exp":
-            raise FlowsimError("`exp` cannot take s.", "Give a dead time as `delay=` in seconds.")
-        if operand.is_system or operand.unnamed().op == "list":
-            raise FlowsimError(f"`{name}` takes a number, not `{operand}`.")
-    return Expression("elementary", operands, name)
+    if name == "exp" and "s" in operands[0].variables:
+        raise FlowsimError("`exp` cannot take s.", "Give a dead time as `delay=` in seconds.")
+    return item_by_item(name, lambda *items: Expression("elementary", items, name), operands)
 
 
 def exactly(name: str, arguments: Sequence[Fraction]) -> Fraction | None:
@@ -92,7 +95,7 @@ def exact_power(base: Fraction, exponent: int) -> Fraction:
 def rounded_once(
     expression: Expression, operands: Callable[[Expression], Sequence[Expression]]
 ) -> Fraction | complex:
-    """The double nearest to a constant. `operands` looks up parameters and dt."""
+    """The double nearest to a constant. `operands` looks up parameters, dt and blocks."""
     for bits in balls.precisions(256, 8192):
         with ctx.workprec(bits):
             value = fold(expression, _ball, operands)
@@ -117,7 +120,7 @@ def _ball(node: Expression, values: list[acb]) -> acb:
             return balls.complex_ball(node.value)
         case "symbol" if node.value == "pi":
             return acb.pi()
-        case "symbol" | "parameter" | "named":
+        case "symbol" | "parameter" | "named" | "block":
             return values[0]
         case "sum":
             return sum((v * sign for v, sign in zip(values, node.value, strict=True)), acb(0))

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import copy
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass, replace
+from fractions import Fraction
 from operator import length_hint
-from typing import Any, Literal, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 from flowsim import limits
 from flowsim.algebra.numbers import check_limit, common_dt, describe, exact, is_complex, is_number
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.errors import FlowsimError, Place, listing, located
+
+if TYPE_CHECKING:
+    from flowsim.algebra.scope import Scope
 
 T = TypeVar("T")
 
@@ -27,6 +32,7 @@ Op = Literal[
     "elementary",  # value: the name of a function of numbers
     "list",
     "call",  # value: a Call
+    "block",  # value: a BlockCall
 ]
 
 Form = Literal["numbers", "coefficients", "formula"]
@@ -46,6 +52,26 @@ class Call:
     form: Form
 
 
+@dataclass(frozen=True, eq=False)
+class BlockCall(ABC):
+    """A block without memory whose inputs are constants, so that its output is a number.
+
+    `name` is the block's word or a comparison's sign. `keywords` has one for each operand: "" for
+    the block's inputs, which come first, and then the name of each of its settings.
+    """
+
+    name: str
+    keywords: tuple[str, ...]
+
+    @abstractmethod
+    def value(self, node: Expression, scope: Scope) -> Fraction:
+        """The number that `node`, which holds this call, stands for."""
+
+    @abstractmethod
+    def formula(self, node: Expression, scope: Scope) -> Expression | None:
+        """The same number by arithmetic, `min` and `max`, or None if it cannot be written so."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Expression:
     """A number, list or system that may depend on parameters, on dt, or on the Laplace variable."""
@@ -63,13 +89,15 @@ class Expression:
     variables: frozenset[str] = field(init=False)
     """Which of "z", "s", "dt" and "j" occur."""
     dt: float | None = field(init=False)
+    has_block: bool = field(init=False)
+    """Whether a block, such as `quantize`, makes any of its numbers."""
 
     __array_ufunc__ = None
 
     def __post_init__(self) -> None:
         parameters = {self.value} if self.op == "parameter" else set()
         variables = set(_VARIABLES[self.value]) if self.op == "symbol" else set()
-        dt = None
+        dt, has_block = None, self.op == "block"
         if self.op == "list":
             self._measure_list()
         if isinstance(self.value, TransferFunction):
@@ -80,7 +108,9 @@ class Expression:
             parameters |= operand.parameters
             variables |= operand.variables
             dt = common_dt(dt, operand.dt)
+            has_block |= operand.has_block
         if self.op == "call":
+            has_block |= self.value.function.__name__ == "quantize"
             variables = variables - {"s", "j"} | {"z"}
             given = self.arguments.get("dt")
             dt = float(given.value) if given is not None and given.op == "number" else dt
@@ -91,7 +121,10 @@ class Expression:
                 self.place,
             )
         self.__dict__.update(
-            parameters=frozenset(parameters), variables=frozenset(variables), dt=dt
+            parameters=frozenset(parameters),
+            variables=frozenset(variables),
+            dt=dt,
+            has_block=has_block,
         )
 
     def _measure_list(self) -> None:
@@ -210,6 +243,31 @@ def scalar(value: object, what: str) -> Expression:
     if expression.is_system or expression.unnamed().op in ("list", "literal"):
         raise FlowsimError(f"{what} must be a number, not `{expression}`.", place=expression.place)
     return expression
+
+
+def item_by_item(
+    name: str, function: Callable[..., Expression], operands: Sequence[Expression]
+) -> Expression:
+    """Apply a function of numbers to each item of lists. A number beside a list goes with each."""
+    lists = [inner for inner in map(Expression.unnamed, operands) if inner.op == "list"]
+    if not lists:
+        for operand in operands:
+            if operand.is_system:
+                raise FlowsimError(
+                    f"`{name}` takes a number, not `{operand}`.",
+                    "That is a system. Apply it to a signal first, as in `H * x`.",
+                )
+        return function(*operands)
+    sizes = sorted({len(found.operands) for found in lists})
+    if len(sizes) > 1:
+        raise FlowsimError(
+            f"`{name}` is given lists of {sizes[0]} and {sizes[-1]} items.", "Make them alike."
+        )
+    columns = [
+        o.unnamed().operands if o.unnamed().op == "list" else (o,) * sizes[0] for o in operands
+    ]
+    rows = zip(*columns, strict=True)
+    return Expression("list", tuple(item_by_item(name, function, row) for row in rows))
 
 
 def fold(

@@ -99,14 +99,22 @@ class Formula:
                     return np.where(parts[0] > 0, parts[0] ** parts[1], np.nan)
                 case "elementary" if node.value in _FUNCTIONS:
                     return _FUNCTIONS[node.value](*parts)
-                case "named" | "parameter":
+                case "named" | "parameter" | "block":
                     return parts[0]
             raise NoFormula
 
         def operands(node: Expression) -> Sequence[Expression]:
             if "j" in node.variables:
                 raise NoFormula
-            return scope._unless_letter(node) if scope.followed(node) else ()
+            if not scope.followed(node):
+                return ()
+            if node.op != "block":
+                return scope._unless_letter(node)
+            # A block checks its settings, which its formula does not.
+            formula = node.value.formula(node, scope)
+            if formula is None or any(map(scope.followed, node.operands[1:])):
+                raise NoFormula
+            return (formula,)
 
         with np.errstate(all="ignore"):
             return fold(term, visit, operands)

@@ -16,7 +16,7 @@ from typing import Any
 
 from flowsim.algebra import elementary
 from flowsim.algebra import polynomial as poly
-from flowsim.algebra.expression import DT, Expression, fold
+from flowsim.algebra.expression import DT, BlockCall, Expression, fold, lift, nodes
 from flowsim.algebra.numbers import (
     bits_of,
     check_bits,
@@ -35,6 +35,14 @@ from flowsim.errors import FlowsimError, NoSampleTimeError, located
 
 _IN_TURN = 64
 """A longer sum or product is taken by halves, since term by term its cost is quadratic."""
+
+INTEGRATORS = (
+    "Write a linear plant as one system in s, with its own feedback inside, and discretise it "
+    "once: `zoh(1/(s^2 + 9.81)) * u`. Where that cannot be done, integrate by `dt/(z - 1) * a`. "
+    "For a second integrator straight after it, as from speed to position, use "
+    "`dt*z/(z - 1) * v`: with that pair an undamped swing keeps its size."
+)
+"""The advice for one who wants to integrate a signal."""
 
 _UNROUNDED = object()
 """Stands for the value of an irrational constant that has not had to be rounded yet."""
@@ -63,6 +71,8 @@ class Scope:
         self._expansions: dict[Expression, Expression | None] = {}
         self.symbols: dict[str, tuple[Expression, Fraction | Polynomial]] = {}
         """What each symbol stands for, and its value."""
+        self.lacking_bits: dict[BlockCall, int] = {}
+        """For each `quantize` that overflowed, by how many bits it has been said to."""
         self.exact_dt = None if dt is None else self.number(dt, "the sample time")
         self.dt = sample_time(self.exact_dt)
 
@@ -71,16 +81,20 @@ class Scope:
             return exact(self.value(expression), what)
 
     def system(self, expression: Expression) -> Ratio | StateSpace:
-        """A block's system. With parameters, it is reduced as symbols and no further."""
+        """A block's system. With parameters, it is reduced as symbols and no further.
+
+        Quantised coefficients are run as they are, so a pole that rounding cancels stays a mode.
+        """
         if "s" in expression.variables:
             raise FlowsimError(
                 f"`{spell(expression)}` is a continuous-time system.",
-                "Discretise it, with `zoh(...)` in a model or `fl.c2d(G, dt)` in Python.",
+                _how_to_discretise(expression),
                 expression.place,
             )
         inner = expression.unnamed()
         with located(expression.place):
-            if inner.op == "call" and inner.parameters and self._expansion(inner) is None:
+            as_called = inner.op == "call" and (inner.parameters or inner.has_block)
+            if as_called and self._expansion(inner) is None:
                 called = self._called(inner)
                 return called if isinstance(called, StateSpace) else called.ratio.restored()
             value = self._rounded(expression)
@@ -96,7 +110,7 @@ class Scope:
         if inner.op == "number":
             return inner.value
         if "j" in expression.variables and not expression.is_system:
-            return elementary.rounded_once(expression, self._definition)
+            return elementary.rounded_once(expression, self._known)
         value = self._rounded(expression)
         with located(expression.place):
             if "s" in expression.variables:
@@ -125,7 +139,7 @@ class Scope:
     def _rounded(self, expression: Expression) -> Any:
         value = fold(expression, self._visit, self._operands, self._values)
         if value is _UNROUNDED:
-            return elementary.rounded_once(expression, self._definition)
+            return elementary.rounded_once(expression, self._known)
         return value
 
     def _definition(self, node: Expression) -> Sequence[Expression]:
@@ -144,7 +158,16 @@ class Scope:
             return (self.sample_time if node.value == "dt" else self._fs,)
         return node.operands
 
+    def _known(self, node: Expression) -> Sequence[Expression]:
+        """As `_definition`, with a block standing for its value."""
+        if node.op == "block":
+            return (lift(node.value.value(node, self)),)
+        return self._definition(node)
+
     def _operands(self, node: Expression) -> Sequence[Expression]:
+        if node.op == "block":
+            # The block asks for the rest, so the branch that `where` does not take may be invalid.
+            return node.operands[:1]
         if node.op == "call":
             expansion = self._expansion(node)
             # Systems among the arguments come first, so that a chain of calls does not recurse.
@@ -184,6 +207,8 @@ class Scope:
                 return self._power(node, values[0])
             case "elementary":
                 return self._elementary(node)
+            case "block":
+                return self._irrational(node, node.value.value(node, self))
             case "call":
                 opaque = self._expansion(node) is None
                 return self._opaque(node) if opaque else self._expanded(node, values[-1])
@@ -201,7 +226,7 @@ class Scope:
         if not node.parameters:
             return _UNROUNDED if rational is None else rational
         if rational is None:
-            rational = exact(elementary.rounded_once(node, self._definition))
+            rational = exact(elementary.rounded_once(node, self._known))
         return self._symbol(spell(node, names={}), node, rational)
 
     def _elementary(self, node: Expression) -> Any:
@@ -238,7 +263,7 @@ class Scope:
                 operands=tuple(node.operands[i] for i in fixed),
                 value=tuple(node.value[i] for i in fixed),
             )
-            gathered = exact(elementary.rounded_once(constants, self._definition))
+            gathered = exact(elementary.rounded_once(constants, self._known))
             pairs = [(gathered, 1), *(pair for i, pair in enumerate(pairs) if i not in fixed)]
         pairs = [
             (v if isinstance(v, TransferFunction | Symbolic) else exact(v, "a term"), sign)
@@ -280,6 +305,21 @@ class Scope:
         delay = Symbolic.of(Ratio(poly.ONE, delay=ratio.delay))
         hints = (*ratio.numerator_parts(), *ratio.denominator_parts())
         return replace(above * below**-1 * delay, hints=hints)
+
+
+def _how_to_discretise(system: Expression) -> str:
+    parts = [node for node in nodes(system) if node.is_system]
+    is_power_of_s = not any(node.op == "sum" and len(node.operands) > 1 for node in parts)
+    if is_power_of_s and any(node.op == "power" or _divides(node) for node in parts):
+        return INTEGRATORS
+    return (
+        "Discretise it, with `zoh(...)` in a model or `fl.c2d(G, dt)` in Python. Make one system "
+        "of continuous parts that feed one another first, since each hold adds half a sample of lag."
+    )
+
+
+def _divides(node: Expression) -> bool:
+    return node.op == "product" and -1 in node.value
 
 
 def _combined(combine: Callable[[Any, Any], Any], values: list[Any], what: str) -> Any:

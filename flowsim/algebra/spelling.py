@@ -19,6 +19,7 @@ SUM, PRODUCT, POWER, ATOM = range(4)
 
 _Text = tuple[str, int]
 _MOST_WRITTEN_OUT = 6
+_BY_KEYWORD = ("bits", "frac", "rounding", "overflow")
 
 
 def spell(
@@ -72,12 +73,9 @@ def _text(node: Expression, parts: list[_Text]) -> _Text:
                     text = part[0] if sign > 0 else f"-{_bound(part, PRODUCT)}"
             return text, SUM
         case "product":
-            text = (
-                _bound(parts[0], PRODUCT) if node.value[0] > 0 else f"1/{_bound(parts[0], POWER)}"
-            )
-            for part, sign in zip(parts[1:], node.value[1:], strict=True):
-                text += f"{'*' if sign > 0 else '/'}{_bound(part, POWER)}"
-            return text, PRODUCT
+            return _product(node, parts), PRODUCT
+        case "block":
+            return _block(node, [text for text, _ in parts]), ATOM
         case "power":
             exponent = parts[1][0]
             bare = exponent.removeprefix("-").isalnum()
@@ -87,6 +85,27 @@ def _text(node: Expression, parts: list[_Text]) -> _Text:
         case "list":
             return f"[{', '.join(text for text, _ in parts)}]", ATOM
     return _call(node, [text for text, _ in parts]), ATOM
+
+
+def _product(node: Expression, parts: list[_Text]) -> str:
+    factors = list(zip(node.operands, parts, node.value, strict=True))
+    if node.is_system and node.has_block:
+        # After a system, `quantize(...)` would be read as the signal that the system applies to.
+        factors.sort(key=lambda factor: factor[0].is_system)
+    (_, first, sign), *rest = factors
+    text = _bound(first, PRODUCT) if sign > 0 else f"1/{_bound(first, POWER)}"
+    return text + "".join(f"{'*' if k > 0 else '/'}{_bound(part, POWER)}" for _, part, k in rest)
+
+
+def _block(node: Expression, texts: list[str]) -> str:
+    name, keywords = node.value.name, node.value.keywords
+    if not name.isidentifier():
+        return f"({texts[0]} {name} {texts[1]})"
+    words = [
+        f"{keyword}={text}" if keyword in _BY_KEYWORD else text
+        for keyword, text in zip(keywords, texts, strict=True)
+    ]
+    return f"{name}({', '.join(words)})"
 
 
 def _call(node: Expression, texts: list[str]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from fractions import Fraction
 from typing import Any
 
@@ -15,27 +16,50 @@ from flowsim.algebra.sampling import Hold, mapped_roots, sampled
 from flowsim.algebra.scope import Continuous, NotExpandable, Scope
 from flowsim.algebra.systems import foreign_system, parametric, tf
 from flowsim.algebra.transfer_function import DIFFERENCE, TransferFunction, z
-from flowsim.errors import FlowsimError, unknown
+from flowsim.errors import FlowsimError, silenced, unknown
 
 _SUM = poly.polynomial([1, 1])
+_SPELLINGS = {
+    "bilinear": "tustin",
+    "impinvar": "impulse",
+    "euler": "forward",
+    "forward_diff": "forward",
+    "backward_diff": "backward",
+}
+_OPTIONS = {"tustin": ("prewarp", "f"), "gbt": ("alpha",)}
+_ALPHAS = {"forward": 0, "backward": 1}
 
 
 def c2d(G: Any, dt: Any, method: str = "zoh", delay: Any = 0, **options: Any) -> TransferFunction:
-    """The discrete equivalent of G by "zoh", "foh", "tustin", "matched" or "impulse".
+    """The discrete equivalent of G, a system in s.
 
-    G is written in `fl.s`, or is a continuous system of SciPy, python-control or SymPy, or a pair
-    (num, den). Tustin's method takes `prewarp=` in rad/s, or `f=` in Hz.
+    `method` is "zoh", "foh", "tustin", "matched", "impulse", "forward" (or "euler"), "backward",
+    or a spelling of SciPy's. G is written in `fl.s`, or is a continuous system of SciPy,
+    python-control or SymPy, or a pair (num, den). Tustin's method takes `prewarp=` in rad/s, or
+    `f=` in Hz, and "gbt" takes `alpha=`.
     """
-    methods = {"zoh": zoh, "foh": foh, "tustin": tustin, "matched": matched, "impulse": impinvar}
-    methods |= {"bilinear": tustin, "impinvar": impinvar}
-    if method not in methods:
-        raise unknown("method", method, methods)
-    for name in options:
-        if name not in ("prewarp", "f") or methods[method] is not tustin:
-            raise FlowsimError(f'the method "{method}" takes no `{name}`.')
+    name = method_named(method, options)
+    if name in _ALPHAS:
+        options["method"] = name
     if not (is_number(delay) and delay == 0):
         options["delay"] = delay
-    return methods[method](G, dt=dt, **options)
+    methods = {"zoh": zoh, "foh": foh, "tustin": tustin, "matched": matched, "impulse": impinvar}
+    return methods.get(name, euler)(G, dt=dt, **options)
+
+
+def method_named(method: str, options: Collection[str]) -> str:
+    """Our name for a method of `c2d` or `d2c`, once its options are checked."""
+    known = ["zoh", "foh", "tustin", "matched", "impulse", *_ALPHAS, "gbt", *_SPELLINGS]
+    if method not in known:
+        raise unknown("method", method, known)
+    name = _SPELLINGS.get(method, method)
+    for option in options:
+        if option not in _OPTIONS.get(name, ()):
+            fix = "Write `prewarp=`, in rad/s." if option.startswith("prewarp_") else ""
+            raise FlowsimError(f'the method "{method}" takes no `{option}`.', fix)
+    if name == "gbt" and "alpha" not in options:
+        raise FlowsimError('the method "gbt" needs `alpha=`, from 0 (forward) to 1 (backward).')
+    return name
 
 
 @parametric()
@@ -67,15 +91,41 @@ def tustin(G: Any, dt: Any, delay: Any = 0, *, prewarp: Any = None, f: Any = Non
     if isinstance(G, Expression):
         if not G.parameters or isinstance(delay, Expression):
             raise NotExpandable
-        variable = scale * ((z - 1) / (z + 1))
-        return rewritten(
-            G, lambda node: variable if node.value == s.value and node.op == s.op else node
-        )
+        return _with_s(G, scale * ((z - 1) / (z + 1)))
     system, seconds = _continuous(G), sample_time(dt)
     if warped and not 0 < float(w * dt) < math.pi:
         raise FlowsimError("the prewarp frequency must lie between 0 and half the sample rate.")
     ratio = system.at(Ratio.of(_SUM / poly.to_flint(Scope().number(scale)), DIFFERENCE))
     return TransferFunction(ratio * _dead_time(delay, dt), seconds)
+
+
+@parametric("formula")
+def euler(G: Any, dt: Any, delay: Any = 0, *, method: Any = "forward", alpha: Any = None) -> Any:
+    """s = (z - 1)/dt by the "forward" method, or (z - 1)/(z dt) by the "backward" one.
+
+    `alpha` gives those between, as SciPy's "gbt" does: s = (z - 1)/(dt (alpha z + 1 - alpha)).
+    """
+    name = method.unnamed().value if isinstance(method, Expression) else method
+    if not isinstance(name, str) or name not in _ALPHAS:
+        raise unknown("method", name, _ALPHAS)
+    if alpha is not None and name != "forward":
+        raise FlowsimError("give either `method` or `alpha`.")
+    weight = _ALPHAS[name] if alpha is None else alpha
+    if isinstance(G, Expression):
+        if not G.parameters or isinstance(delay, Expression):
+            raise NotExpandable
+        return _with_s(G, (z - 1) / (lift(dt) * (weight * z + 1 - weight)))
+    weight, seconds = exact(weight, "alpha"), sample_time(dt)
+    if not 0 <= weight <= 1:
+        raise FlowsimError(f"alpha is {format_number(weight)}.", "It must be from 0 to 1.")
+    integral = Ratio.of(poly.polynomial([weight * exact(dt), (1 - weight) * exact(dt)]), DIFFERENCE)
+    return TransferFunction(_continuous(G).at(integral) * _dead_time(delay, dt), seconds)
+
+
+def _with_s(G: Expression, variable: Expression) -> Expression:
+    return rewritten(
+        G, lambda node: variable if node.value == s.value and node.op == s.op else node
+    )
 
 
 @parametric()
@@ -113,7 +163,8 @@ def _continuous(G: Any) -> Ratio:
     if is_number(G):
         return Ratio.constant(exact(G))
     if isinstance(G, tuple) and len(G) == 2:
-        return tf(*G).ratio
+        with silenced():  # The unit circle means nothing to a system in s.
+            return tf(*G).ratio
     foreign = foreign_system(G)
     if foreign is None or not foreign[1]:
         raise FlowsimError(

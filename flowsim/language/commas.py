@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -10,11 +11,14 @@ from lark import Token
 
 from flowsim.errors import FlowsimError, warn
 from flowsim.language.text import Text
+from flowsim.language.vocabulary import BLOCKS, SIGNAL_ARGUMENTS, SYSTEMS
 
 _BEFORE = re.compile(r"[0-9]+|[1-9][0-9]{0,2}(\.000)+")
 _AFTER = re.compile(r"[0-9]+([eE][-+]?[0-9]+)?j?")
-_COUNTED = ("clip", "atan2", "power", "where")
-"""These take a fixed number of values, so a decimal comma would be noticed as one too many."""
+_FEWEST = {"clip": 3, "where": 3} | dict.fromkeys(
+    ("atan2", "power", "mod", "min", "max", "quantize", "pid"), 2
+)
+"""The fewest values that these are called with in practice, which no signature tells."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,16 @@ class _Pair:
         """Nobody writes two values as `-0,5` or `1,05`."""
         padded = re.match("0[0-9]", self.after) is not None
         return padded or (self.sign + self.before == "-0")
+
+    @property
+    def is_fraction(self) -> bool:
+        """Whether it looks like a number below 1, as `0,5` does."""
+        return self.before == "0" and self.after != "0"
+
+    @property
+    def is_range(self) -> bool:
+        """Whether it is two limits either side of zero, as `-1,1` is."""
+        return self.sign == "-" and self.before == self.after
 
     def error(self, source: Text) -> FlowsimError:
         return FlowsimError(self.doubt, self.fix, source.place(self.before.start_pos))
@@ -54,11 +68,30 @@ class _Bracket:
     """Each is "tight", "spaced", "line" or "row"."""
     pairs: dict[int, _Pair] = field(default_factory=dict)
     """By the number of their separator."""
+    first_keyword: int | None = None
+    """How many arguments come before the first that has a name."""
+
+    @property
+    def needs_every_comma(self) -> bool:
+        """Whether it is a call that would lack a value if any of its commas were a decimal one."""
+        count = len(self.separators) + 1 if self.first_keyword is None else self.first_keyword
+        if self.function == "pid" and any(pair.is_fraction for pair in self.pairs.values()):
+            return False
+        return max(self.pairs) + 1 < count <= _fewest_values(self.function)
 
     def runs(self) -> list[list[int]]:
         """The separators of each stretch of items that has no space in it."""
         groups = groupby(range(len(self.separators)), self.separators.__getitem__)
         return [list(run) for kind, run in groups if kind == "tight"]
+
+
+def _fewest_values(function: str) -> int:
+    known = SYSTEMS.get(function) or BLOCKS.get(function)
+    if function in _FEWEST or known is None:
+        return _FEWEST.get(function, 1)
+    parameters = inspect.signature(known).parameters.values()
+    required = [p for p in parameters if p.default is p.empty and p.name != "dt"]
+    return len(SIGNAL_ARGUMENTS.get(function, ())) + len(required)
 
 
 def check_commas(tokens: list[Token], source: Text) -> None:
@@ -88,6 +121,8 @@ def _brackets(tokens: list[Token], source: Text) -> list[_Bracket]:
             found.append(inner := _Bracket(token.type, function, inner))
         elif token.type in ("CLOSE", "END_LIST"):
             inner = inner.outer or inner
+        elif token.type == "EQUALS" and inner.first_keyword is None:
+            inner.first_keyword = len(inner.separators)
         elif token.type in ("COMMA", "SEMICOLON") and tokens[i + 1].type != "END_LIST" and i:
             before, after = tokens[i - 1], tokens[i + 1]
             gap = source.text[before.end_pos : after.start_pos]
@@ -106,8 +141,8 @@ def _refused(bracket: _Bracket) -> _Pair | None:
     if plain := [pair for pair in pairs.values() if pair.is_decimal]:
         return plain[0]
     if bracket.kind == "CALL":
-        lone = len(bracket.separators) == 1 and bracket.function not in _COUNTED
-        return first if lone or "spaced" in kinds else None
+        is_likely = len(bracket.separators) == 1 or "spaced" in kinds
+        return first if is_likely and not bracket.needs_every_comma else None
     if bracket.kind != "LIST":
         return first
     if kinds & {"spaced", "line"} and all(len(run) == 1 for run in runs):
@@ -119,7 +154,11 @@ def _refused(bracket: _Bracket) -> _Pair | None:
 def _doubtful(bracket: _Bracket) -> list[_Pair]:
     pairs, count = bracket.pairs, len(bracket.separators)
     if bracket.kind == "CALL":
-        return [] if bracket.function in _COUNTED else list(pairs.values())
+        if bracket.needs_every_comma:
+            return []
+        # In `pid(1,2,3)` no comma is likelier than another to be a decimal one.
+        all_alike = len(pairs) == count
+        return [p for p in pairs.values() if p.is_fraction or not (all_alike or p.is_range)]
     outer = bracket.outer
     is_row = outer is not None and outer.kind == "LIST" and outer.separators
     # The shape of a matrix is checked where it is used.

@@ -10,10 +10,11 @@ from flowsim.algebra.expression import Expression, lift
 from flowsim.algebra.numbers import check_limit
 from flowsim.algebra.spelling import spell
 from flowsim.algebra.transfer_function import z
-from flowsim.errors import FlowsimError, Place, located
+from flowsim.errors import FlowsimError, Place, located, warn
 from flowsim.language.block_calls import called_block, called_subsystem
+from flowsim.language.kinds import Kind, is_reference, is_source
 from flowsim.language.syntax import Syntax
-from flowsim.language.values import Values, is_reference, is_source
+from flowsim.language.values import Values
 from flowsim.model.blocks import Block, Delay, Gain, Placed, Stimulus, Sum, System
 from flowsim.model.nonlinear import Compare, Math, Product
 from flowsim.model.subsystems import Subsystem
@@ -189,7 +190,13 @@ class Equation:
             return self._emit(Stimulus(Constant(value)), [], place)
 
     def _term(self, node: Syntax) -> str:
-        return self._signal(node) if self.values.is_signal(node) else self._constant(node)
+        kind = self.values.kinds.of(node)
+        if kind is Kind.LEVEL and self.values.expression(node).unnamed().op != "list":
+            # A level that has a name is a signal already, and a lead delays it like any other.
+            is_wired = is_reference(node) or self.lead != 0
+        else:
+            is_wired = kind in (Kind.SIGNAL, Kind.EITHER)
+        return self._signal(node) if is_wired else self._constant(node)
 
     def _sum(self, node: Syntax) -> str:
         inputs = [self._term(child) for child in node.children]
@@ -197,11 +204,11 @@ class Equation:
         return self._emit(Sum(signs), inputs, self.values.place(node))
 
     def _product(self, node: Syntax) -> str:
-        varying = [i for i, child in enumerate(node.children) if self.values.is_signal(child)]
+        varying = self.values.kinds.signal_factors(node)
         first = varying[0]
         outwards = [i for i in range(first + 1, len(node.children)) if i not in varying]
         outwards += reversed(range(first))
-        signals = [self._signal(node.children[i]) for i in varying]
+        signals = [self._term(node.children[i]) for i in varying]
         signal = signals[0]
         if len(varying) > 1 or node.value[first] < 0:
             if any(self.values.expression(node.children[i]).is_system for i in outwards):
@@ -210,11 +217,21 @@ class Equation:
                     "it is not clear which signal the system applies to.",
                     "Use brackets, as in `H * (a * b)` or `(H * a) * b`.",
                 )
+            for i in varying if len(varying) > 1 else ():
+                self._warn_if_filtered_level(node.children[i])
             signs = "".join("*/"[node.value[i] < 0] for i in varying)
             signal = self._emit(Product(signs), signals, self.values.place(node))
         factors = [(self.values.expression(node.children[i]), node.value[i]) for i in outwards]
         places = [self.values.place(node.children[i]) for i in outwards]
         return self._applied(factors, places, signal)
+
+    def _warn_if_filtered_level(self, factor: Syntax) -> None:
+        if (product := self.values.kinds.filtered_level(factor)) is not None:
+            warn(
+                f"{self.values.place(factor)}: `{self.values.quote(product)}` is read as a signal: "
+                "a constant that goes through a system. If it is meant as one system, write the "
+                "constant first."
+            )
 
     def _applied(self, factors: list[Factor], places: list[Place], signal: str) -> str:
         """Each named system is a block of its own, and each run of other factors is one block."""

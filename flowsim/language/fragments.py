@@ -6,10 +6,11 @@ from pathlib import Path
 
 from flowsim.algebra.expression import Expression, parameter, scalar
 from flowsim.errors import FlowsimError
+from flowsim.language.kinds import Kind, Kinds, is_reference
 from flowsim.language.syntax import Syntax, parse_statements
 from flowsim.language.text import Text
-from flowsim.language.values import Values, is_reference
-from flowsim.language.vocabulary import FUNCTIONS
+from flowsim.language.values import Values
+from flowsim.language.vocabulary import RELEASED
 from flowsim.model.diagram import Diagram
 from flowsim.signals.sources import Source
 
@@ -18,11 +19,12 @@ def _fragment(text: str, origin: str, diagram: Diagram | None = None) -> tuple[S
     """One statement or expression, with the means to read it in the names of `diagram`."""
     diagram = diagram or Diagram()
     source = Text.of(text, origin)
-    trees = parse_statements(source, FUNCTIONS)
+    trees = parse_statements(source, RELEASED)
     if len(trees) != 1:
         raise FlowsimError(f"{origin} must be one expression, not {text!r}.")
     known = {name: parameter(name) for name in diagram.parameters} | diagram.definitions
-    return trees[0], Values(source, Path.cwd(), known, diagram.signals)
+    kinds = Kinds({name: Kind.SIGNAL for name in diagram.signals if name not in known})
+    return trees[0], Values(source, Path.cwd(), known, kinds)
 
 
 def _lone(text: str, origin: str, diagram: Diagram | None) -> tuple[Syntax, Values]:

@@ -18,11 +18,12 @@ from flowsim.algebra.numbers import check_limit
 from flowsim.errors import FlowsimError, LimitError, located, unknown
 from flowsim.language.equations import Equation, time_variable
 from flowsim.language.examples import example_path, examples
+from flowsim.language.kinds import Kind, is_reference
 from flowsim.language.statements import RATE, Definition, Statements
 from flowsim.language.syntax import Syntax
 from flowsim.language.text import Text
-from flowsim.language.values import Values, is_reference
-from flowsim.language.vocabulary import FUNCTIONS
+from flowsim.language.values import Values
+from flowsim.language.vocabulary import RELEASED
 from flowsim.language.writer import Origin
 from flowsim.model.diagram import Diagram
 from flowsim.model.netlist import signal_graph
@@ -82,13 +83,16 @@ class _Reader:
         self.definitions = self.statements.definitions
         self.known: dict[str, Expression] = {}
         self.sources: dict[str, Source] = {}
-        self.signals = self.statements.signals()
-        self.values = Values(source, folder, self.known, self.signals)
+        self.kinds = self.statements.kinds()
+        self.values = Values(source, folder, self.known, self.kinds)
+        self.signals = set(self.values.signals)
+        """A level that is one number joins these once it is built, so that it can be recorded."""
         header = takewhile(lambda line: line.startswith("#"), source.text.strip().split("\n"))
         self.diagram = Diagram(description="\n".join(h[1:].removeprefix(" ") for h in header))
         self.files: list[Path] = []
         self._build_constants()
         self._build_signals()
+        self.diagram.definitions |= {n: v for n, v in self.known.items() if n in self.signals}
         self.files += [path for _, _, path in self.values.paths]
         self.diagram.measured += tuple(self.values.rates)
 
@@ -133,7 +137,7 @@ class _Reader:
             {
                 name: [
                     names[node.value]
-                    for node, _ in self.definitions[name].mentions()
+                    for node, _ in self.definitions[name].mentions(self.kinds.subsystems)
                     if is_reference(node) and node.value in names
                 ]
                 for name in names.values()
@@ -164,12 +168,14 @@ class _Reader:
         elif definition.kind == "param":
             self.known[name] = self.diagram.param(name, value)
         else:
-            self.known[name] = self.diagram.definitions[name] = Expression(
-                "named", (value,), name, place
-            )
+            self.known[name] = Expression("named", (value,), name, place)
+            if self.kinds.names[name] is Kind.LEVEL and value.unnamed().op != "list":
+                self.signals.add(name)
+            else:
+                self.diagram.definitions[name] = self.known[name]
 
     def _used(self, name: str, quoted: Syntax) -> Diagram:
-        if name in FUNCTIONS:
+        if name in RELEASED:
             raise FlowsimError(
                 f"`{name}` is a built-in function.", "Give the subsystem another name."
             )
@@ -206,7 +212,7 @@ class _Reader:
                 self._build_other(statement)
 
     def _build_equation(self, name: str, definition: Definition, right: Syntax) -> None:
-        for node, _ in definition.mentions():
+        for node, _ in definition.mentions(self.kinds.subsystems):
             if node.kind == "index":
                 self._require_signal(node)
         indexed = (
@@ -253,8 +259,8 @@ class _Reader:
             )
 
     def _require_signal(self, node: Syntax) -> None:
-        self.values.refuse_indexed_value(node)
         if node.value not in self.signals:
+            self.values.refuse_indexed_value(node)
             fix = f"Declare it with `input {node.value}`, or give it an equation."
             raise unknown("signal", node.value, sorted(self.signals), self.values.place(node), fix)
 

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import networkx as nx
 
 from flowsim.errors import FlowsimError, located
+from flowsim.language.kinds import Kind, Kinds, has_memory, is_reference, is_source, is_stateless
 from flowsim.language.syntax import Syntax, parse_statements
 from flowsim.language.text import Text
 from flowsim.language.tokens import KEYWORDS
-from flowsim.language.values import is_reference, is_source, makes_a_signal
-from flowsim.language.vocabulary import DISCRETISERS, FUNCTIONS, SIGNAL_ARGUMENTS, SYSTEMS
+from flowsim.language.vocabulary import DISCRETISERS, RELEASED, SIGNAL_ARGUMENTS, SYSTEMS
 from flowsim.model.names import check_name
-from flowsim.model.netlist import signal_graph
+from flowsim.model.netlist import loops, signal_graph
 
 RATE = ("dt", "fs")
 
@@ -29,7 +29,7 @@ class Definition:
     right: Syntax | None = None
     also: tuple[str, ...] = ()
 
-    def mentions(self) -> Iterator[tuple[Syntax, bool]]:
+    def mentions(self, subsystems: Collection[str] = ()) -> Iterator[tuple[Syntax, bool]]:
         """The names and sources in it, and for each whether it stands where a constant must."""
         sides = [self.right, None if self.left is None or is_reference(self.left) else self.left]
         stack = [(side, False, False) for side in sides if side]
@@ -40,13 +40,12 @@ class Definition:
                 if not (laplace and node.value == "s"):
                     yield node, constant
                 signals = 0
-            elif node.kind == "call":
+            elif node.kind == "call" and node.value not in subsystems:
                 laplace = laplace or node.value in DISCRETISERS
-                signals = (
-                    0
-                    if node.value in SYSTEMS
-                    else len(SIGNAL_ARGUMENTS.get(node.value, node.children))
-                )
+                if node.value in SYSTEMS:
+                    signals = 0
+                elif node.value in SIGNAL_ARGUMENTS and node.value != "clip":
+                    signals = len(SIGNAL_ARGUMENTS[node.value])
             stack.extend(
                 (c, constant or i >= signals, laplace) for i, c in enumerate(node.children)
             )
@@ -59,7 +58,7 @@ class Statements:
         self.outputs: list[Syntax] = []
         self.others: list[Syntax] = []
         """Expectations, initial conditions and the attenuation."""
-        for statement in parse_statements(source, FUNCTIONS):
+        for statement in parse_statements(source, RELEASED):
             self._collect(statement)
         if not self.definitions:
             raise FlowsimError(f"{source.file} has no equations.")
@@ -126,36 +125,91 @@ class Statements:
                 )
         self.definitions[name] = definition
 
-    def signals(self) -> set[str]:
-        """Inputs, outputs, what is indexed or holds a source or block, and what they feed."""
+    def kinds(self) -> Kinds:
+        """What each name is: a signal, a constant, a system, or one that can serve as two."""
         definitions = self.definitions
         used = {name for name, d in definitions.items() if d.kind == "use"}
-        mentions = {name: list(d.mentions()) for name, d in definitions.items()}
-        everywhere = [mention for found in mentions.values() for mention in found]
-        constants = {node.value for node, constant in everywhere if constant}
+        mentions = {name: list(d.mentions(used)) for name, d in definitions.items()}
+        everywhere = [node for found in mentions.values() for node, _ in found]
         # A dotted name that has no line of its own is a signal inside a subsystem.
         inner = {
-            n.value for n in (*self.outputs, *(n for n, _ in everywhere)) if "." in n.value
+            n.value for n in (*self.outputs, *everywhere) if "." in n.value
         } - definitions.keys()
-        seeds = {item.value for item in self.outputs} | {
-            n.value for n, _ in everywhere if n.kind == "index"
-        }
+        recorded = {item.value for item in self.outputs}
+        recorded |= {node.value for node in everywhere if node.kind == "index"}
+        tables = self._tables(mentions)
         reads: dict[str, list[str]] = {name: [] for name in inner}
+        signals = set(inner)
         for name, d in definitions.items():
             if d.kind in ("param", "use") or name in RATE or (d.right and d.right.kind == "list"):
                 continue
             direct = [node for node, constant in mentions[name] if not constant]
             reads[name] = [node.value for node in direct if not is_source(node)]
-            coefficients = d.right is not None and d.right.value == "file" and name in constants
-            calls = d.right.walk() if d.right else ()
             if (
                 d.kind != "equation"
-                or any(makes_a_signal(node, used) for node in calls)
-                or (any(map(is_source, direct)) and not coefficients)
+                or any(has_memory(node, used) for node in (d.right.walk() if d.right else ()))
+                or any(node.kind == "index" for node in direct)
+                or (any(map(is_source, direct)) and name not in tables)
             ):
-                seeds.add(name)
-        found = nx.bfs_layers(signal_graph(reads), [*(seeds | inner) & reads.keys()])
-        return {name for layer in found for name in layer}
+                signals.add(name)
+        graph = signal_graph(reads)
+        signals = {name for layer in nx.bfs_layers(graph, list(signals)) for name in layer}
+        rest = signal_graph({n: reads[n] for n in reads if n not in signals})
+        # A loop is one of signals if it is recorded, or a block is in it or feeds it.
+        blocks = [n for n in rest if n in reads and (n in recorded or self._has_block(n))]
+        fed = {name for layer in nx.bfs_layers(rest, blocks) for name in layer}
+        looped = {name for loop in loops(rest) for name in loop}
+        signals |= looped & fed
+        rest.remove_nodes_from(looped)
+        order = [name for name in nx.topological_sort(rest) if name in reads]
+        mentioned = {node.value for node in everywhere}
+        while True:
+            kinds = self._kinds(signals, order, recorded, tables)
+            either = {name for name, kind in kinds.names.items() if kind is Kind.EITHER}
+            needed = either - mentioned
+            for name, kind in kinds.names.items() if either else ():
+                if (
+                    kind is Kind.SIGNAL
+                    and name in definitions
+                    and (right := definitions[name].right)
+                ):
+                    needed.update(kinds.read_as_signals(right))
+            if not needed:
+                return kinds
+            signals |= needed
+
+    def _kinds(
+        self, signals: set[str], order: list[str], recorded: set[str], tables: set[str]
+    ) -> Kinds:
+        """`order` has the names that may be other than signals, each after those that it reads."""
+        names = dict.fromkeys(self.definitions, Kind.CONSTANT) | dict.fromkeys(signals, Kind.SIGNAL)
+        kinds = Kinds(names, {name for name, d in self.definitions.items() if d.kind == "use"})
+        for name in order:
+            right = self.definitions[name].right
+            if name not in signals and right is not None:
+                kinds.definitions[name] = right
+                kind = Kind.CONSTANT if name in tables else kinds.of(right)
+                is_signal = name in recorded and kind is not Kind.LEVEL
+                kinds.names[name] = Kind.SIGNAL if is_signal else kind
+        return kinds
+
+    def _has_block(self, name: str) -> bool:
+        right = self.definitions[name].right
+        return right is not None and any(map(is_stateless, right.walk()))
+
+    def _tables(self, mentions: dict[str, list[tuple[Syntax, bool]]]) -> set[str]:
+        """The names whose `file(...)` holds coefficients: they stand where a constant must."""
+        wanted = {node.value for found in mentions.values() for node, constant in found if constant}
+        reads = {
+            name: [node.value for node, constant in mentions[name] if not constant]
+            for name, d in self.definitions.items()
+            if d.kind == "equation" and d.right and name not in RATE
+        }
+        if not any("file" in names for names in reads.values()):
+            return set()
+        graph = signal_graph(reads)
+        feeding = nx.bfs_layers(graph.reverse(False), [*wanted & reads.keys()])
+        return {name for layer in feeding for name in layer if "file" in reads.get(name, ())}
 
 
 def _is_initial(statement: Syntax) -> bool:

@@ -11,6 +11,7 @@ from lark import Token
 
 from flowsim import limits
 from flowsim.errors import FlowsimError, LimitError
+from flowsim.language import foreign
 from flowsim.language.commas import check_commas
 from flowsim.language.text import STRING, Text
 from flowsim.model.names import DOTTED, SUPERSCRIPTS
@@ -85,8 +86,7 @@ def _meaningless(mark: str, source: Text, offset: int) -> FlowsimError:
     shown = repr(mark)
     if not (mark.isascii() and mark.isprintable()):
         shown += f" ({unicodedata.name(mark, 'a control character').lower()})"
-    fix = "A comment starts with #." if mark in "%!" else ""
-    return FlowsimError(f"{shown} has no meaning here.", fix, place)
+    return FlowsimError(f"{shown} has no meaning here.", foreign.for_sign(mark), place)
 
 
 def _check_whole(number: str, source: Text, start: int, end: int) -> None:

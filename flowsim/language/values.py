@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import operator
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from functools import reduce
@@ -16,39 +16,22 @@ from flowsim.algebra import elementary, systems
 from flowsim.algebra.expression import DT, FS, Expression, lift, pi, s
 from flowsim.algebra.numbers import check_limit, exact, whole
 from flowsim.algebra.transfer_function import z
-from flowsim.errors import FlowsimError, LimitError, Place, located, unknown
+from flowsim.errors import FlowsimError, LimitError, Place, UnknownNameError, located, unknown
+from flowsim.language import foreign
+from flowsim.language.kinds import Kind, Kinds, has_memory, is_reference, is_source, is_stateless
 from flowsim.language.syntax import Syntax
 from flowsim.language.text import Text
-from flowsim.language.vocabulary import BLOCKS, DISCRETISERS, FUNCTIONS, SOURCES, SYSTEMS
+from flowsim.language.vocabulary import BLOCKS, DISCRETISERS, FUNCTIONS, RELEASED, SOURCES, SYSTEMS
+from flowsim.model import constants
 from flowsim.model.diagram import Diagram
+from flowsim.model.fixed_point import quantized_system
+from flowsim.model.nonlinear import Compare, Math
 from flowsim.signals.files.rates import Rate
 from flowsim.signals.recorded import File
 from flowsim.signals.sources import Constant, Source
 
 _BUILT_IN = {"z": lift(z), "dt": DT, "fs": FS, "pi": pi}
 _WHEN_UNDEFINED = {"j": lift(1j), "i": lift(1j), "true": lift(True), "false": lift(False)}
-
-
-def is_reference(node: Syntax) -> bool:
-    """A name, or `H(z)`, which means the same."""
-    if node.kind == "call" and node.value not in FUNCTIONS and len(node.children) == 1:
-        return node.children[0].kind == "name" and node.children[0].value == "z"
-    return node.kind == "name"
-
-
-def is_source(node: Syntax) -> bool:
-    return node.kind == "call" and node.value in SOURCES
-
-
-def makes_a_signal(node: Syntax, subsystems: Collection[str]) -> bool:
-    """A comparison, block or subsystem does so whatever its arguments are."""
-    called = node.kind == "call" and node.value
-    return (
-        node.kind == "compare"
-        or called in BLOCKS
-        or called in subsystems
-        or called in ("where", "power")
-    )
 
 
 class Values:
@@ -59,12 +42,13 @@ class Values:
         source: Text,
         folder: Path,
         known: Mapping[str, Expression],
-        signals: Collection[str],
+        kinds: Kinds,
     ) -> None:
         self.text = source
         self.folder = folder
         self.known = known
-        self.signals = signals
+        self.kinds = kinds
+        self.signals = {name for name, kind in kinds.names.items() if kind is Kind.SIGNAL}
         self.subsystems: dict[str, Diagram] = {}
         self.paths: list[tuple[int, int, Path]] = []
         """Where the text names a file, and which."""
@@ -88,7 +72,7 @@ class Values:
         if node.kind == "index":
             self.refuse_indexed_value(node)
             raise self._misplaced_signal(node)
-        if makes_a_signal(node, self.subsystems):
+        if has_memory(node, self.kinds.subsystems):
             raise self.error(
                 node, f"`{self.quote(node)}` is a signal, and a constant is needed here."
             )
@@ -102,6 +86,9 @@ class Values:
         if node.kind == "string":
             return Expression("literal", value=node.value, place=place)
         operands = tuple([self.expression(child, laplace) for child in node.children])
+        if node.kind == "compare":
+            with located(place):
+                return constants.applied(Compare(node.value), operands, place)
         if node.kind == "product" and sum(o.unnamed().op == "list" for o in operands) == 1:
             return _scaled_list(operands, node.value, place)
         return Expression(node.kind, operands, node.value, place)  # type: ignore[arg-type]
@@ -156,16 +143,7 @@ class Values:
 
     def is_signal(self, node: Syntax) -> bool:
         """Whether a piece of an equation varies with time."""
-        stack = [node]
-        while stack:
-            part = stack.pop()
-            if part.kind == "index" or is_source(part) or makes_a_signal(part, self.subsystems):
-                return True
-            if is_reference(part) and part.value in self.signals:
-                return True
-            if not (part.kind == "call" and part.value in SYSTEMS):
-                stack.extend(part.children)
-        return False
+        return self.kinds.of(node) is Kind.SIGNAL
 
     def _named(self, node: Syntax, laplace: bool) -> Expression:
         name = node.value
@@ -199,18 +177,34 @@ class Values:
 
     def _called(self, node: Syntax, laplace: bool) -> Expression:
         name = node.value
+        self.check_function(node)
         if name == "file":
             return self._coefficients(self._file(node))
         if name in SYSTEMS:
             function = SYSTEMS[name]
             args, kwargs = self.arguments(node, function)
             return systems.call(function, *args, **kwargs)
-        if name in elementary.FUNCTIONS:
-            if any(child.kind == "keyword" for child in node.children):
-                raise FlowsimError(f"`{name}` takes no keywords.")
-            return elementary.apply(name, *(self.expression(c, laplace) for c in node.children))
-        self.check_function(node)
-        raise self._misplaced_signal(node)
+        if name in BLOCKS:
+            return self._block_of_constants(node)
+        if name not in elementary.FUNCTIONS and not is_stateless(node):
+            raise self._misplaced_signal(node)
+        if any(child.kind == "keyword" for child in node.children):
+            raise FlowsimError(f"`{name}` takes no keywords.")
+        operands = [self.expression(child, laplace) for child in node.children]
+        return constants.applied(Math(name), operands, self.place(node))
+
+    def _block_of_constants(self, node: Syntax) -> Expression:
+        name = node.value
+        first, rest = node.children[:1], replace(node, children=node.children[1:])
+        if not first or (first[0].kind == "keyword" and first[0].value != "x"):
+            usage = systems.usage(name, inspect.signature(BLOCKS[name]), ["x"])
+            raise FlowsimError(f"`{name}` lacks its signal `x`.", usage)
+        x = self.expression(first[0].children[0] if first[0].kind == "keyword" else first[0])
+        if name == "quantize" and x.is_system and x.unnamed().op != "list":
+            args, kwargs = self.arguments(node, quantized_system)
+            return systems.call(quantized_system, *args, **kwargs)
+        args, kwargs = self.arguments(rest, BLOCKS[name], ("x",))
+        return constants.applied(BLOCKS[name](*args, **kwargs), [x], self.place(node))
 
     def refuse_indexed_value(self, node: Syntax) -> None:
         if node.value in self.known:
@@ -219,7 +213,7 @@ class Values:
 
     def check_function(self, node: Syntax) -> None:
         name = node.value
-        if name in FUNCTIONS:
+        if name in RELEASED or (name in FUNCTIONS and not self._defines(name)):
             return
         if name in self.known or name in self.signals or name in _BUILT_IN or name == "s":
             index = f" A past sample is `{name}[n-1]`." if name in self.signals else ""
@@ -230,8 +224,13 @@ class Values:
                 f"`{name}(` reads as a call, and `{name}` is not a function.",
                 f"To multiply, write `{name}*(...)`.{index}",
             )
+        if advice := foreign.for_function(name):
+            raise UnknownNameError(f"there is no function `{name}`.", advice, self.place(node))
         fix = "The manual lists the functions."
         raise unknown("function", name, [*FUNCTIONS, *self.subsystems], self.place(node), fix)
+
+    def _defines(self, name: str) -> bool:
+        return name in self.known or name in self.signals
 
     def arguments(
         self, node: Syntax, function: Callable[..., Any], signals: tuple[str, ...] = ()
@@ -248,7 +247,10 @@ class Values:
             elif child.value == "fs" and "dt" in signature.parameters:
                 kwargs["dt"] = 1 / self.expression(child.children[0])
             elif child.value not in signature.parameters:
-                raise unknown("argument", child.value, signature.parameters, self.place(child))
+                error = unknown("argument", child.value, signature.parameters, self.place(child))
+                if {"f", "delay"} & signature.parameters.keys():
+                    error.fix = foreign.for_argument(child.value) or error.fix
+                raise error
             elif child.value in kwargs:
                 raise self.error(child, f"`{child.value}` is given twice.")
             else:
@@ -259,9 +261,9 @@ class Values:
             if needs_dt and "dt" not in signature.bind_partial(*args, **kwargs).arguments:
                 kwargs["dt"] = DT
             signature.bind(*args, **kwargs)
-        except TypeError as error:
+        except TypeError as misfit:
             raise FlowsimError(
-                f"`{node.value}`: {error}.", systems.usage(node.value, signature, signals)
+                f"`{node.value}`: {misfit}.", systems.usage(node.value, signature, signals)
             ) from None
         return args, kwargs
 

@@ -16,7 +16,12 @@ def _by_name(*functions: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
 
 
 DISCRETISERS = _by_name(
-    discretise.zoh, discretise.foh, discretise.tustin, discretise.matched, discretise.impinvar
+    discretise.zoh,
+    discretise.foh,
+    discretise.tustin,
+    discretise.matched,
+    discretise.impinvar,
+    discretise.euler,
 )
 """In the first argument of these, `s` is the Laplace variable."""
 
@@ -67,3 +72,9 @@ SIGNAL_ARGUMENTS = {
 """A block's signals come first, and its constants after them."""
 
 FUNCTIONS = frozenset({*SYSTEMS, *SOURCES, *BLOCKS, *nonlinear.MATHS, *elementary.FUNCTIONS})
+
+RELEASED = FUNCTIONS - {"mod", "euler"}
+"""The functions whose names a model cannot take over. A model's own name hides any other."""
+
+STATELESS = frozenset({"clip", "deadzone", "lookup", "quantize", "where", "power", "mod"})
+"""The blocks without memory, beside the elementary functions. Of constants, each is a constant."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
 from fractions import Fraction
@@ -11,6 +12,7 @@ from typing import Any, ClassVar
 
 from flowsim.algebra.expression import Expression, lift
 from flowsim.algebra.numbers import exact, format_number, to_float, whole
+from flowsim.algebra.scope import Scope
 from flowsim.algebra.spelling import spell
 from flowsim.algebra.systems import vector
 from flowsim.errors import FlowsimError, unknown
@@ -38,13 +40,18 @@ class Called(Block):
     def kind(self) -> str:
         return self.word
 
-    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+    @property
+    def settings(self) -> dict[str, Expression]:
+        """The fields that differ from their defaults."""
         given = ((f, getattr(self, f.name)) for f in fields(self))
-        changed = [
-            (f.name, v)
+        return {
+            f.name: v
             for f, v in given
             if v is not None and (v.op not in ("number", "literal") or v.value != f.default)
-        ]
+        }
+
+    def text(self, inputs: tuple[str, ...], names: Names = None) -> str:
+        changed = self.settings.items()
         words = [*inputs, *(f"{name}={spell(value, names=names)}" for name, value in changed)]
         return f"{self.word}({', '.join(words)})"
 
@@ -131,7 +138,7 @@ class Compare(Block):
 
 
 _ALIASES = {"ln": "log", "round": "nearest"}
-_INPUT_COUNTS = {"min": None, "max": None, "atan2": 2, "power": 2, "where": 3}
+_INPUT_COUNTS = {"min": None, "max": None, "atan2": 2, "power": 2, "where": 3, "mod": 2}
 MATHS = (
     *("sqrt", "exp", "log", "ln", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "abs", "sign", "floor", "ceil", "round", *_INPUT_COUNTS),
@@ -158,6 +165,11 @@ class Math(Block):
 
     def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
         name = _ALIASES.get(self.function, self.function)
+        if name == "mod":
+            x, m = inputs
+            turns = circuit.apply("floor", circuit.apply("divide", x, m))
+            whole_turns = circuit.signal(circuit.apply("multiply", turns, m))
+            return Weighted((x, whole_turns), (_PLUS, _MINUS))
         if self.input_count is not None:
             return circuit.apply(name, *inputs)
         if len(inputs) < 2:
@@ -198,9 +210,12 @@ class Deadzone(Called):
     high: Any = None
     word = "deadzone"
 
+    @property
+    def ends(self) -> tuple[Expression, Expression]:
+        return (-self.low, self.low) if self.high is None else (self.low, self.high)
+
     def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
-        ends = (-self.low, self.low) if self.high is None else (self.low, self.high)
-        inside = circuit.signal(circuit.clip(inputs[0], *_interval(circuit, *ends)))
+        inside = circuit.signal(circuit.clip(inputs[0], *_interval(circuit, *self.ends)))
         return Weighted((inputs[0], inside), (_PLUS, _MINUS))
 
 
@@ -212,11 +227,14 @@ class Lookup(Called):
     ys: Any
     word = "lookup"
 
-    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+    def table(self, scope: Scope) -> tuple[list[Fraction], list[Fraction]]:
         xs, ys = (
-            [to_float(exact(v)) for v in vector(circuit.scope.value(e), "the table")]
-            for e in (self.xs, self.ys)
+            [exact(v) for v in vector(scope.value(e), "the table")] for e in (self.xs, self.ys)
         )
+        return xs, ys
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        xs, ys = ([to_float(v) for v in values] for values in self.table(circuit.scope))
         if len(xs) != len(ys) or len(xs) < 2:
             raise FlowsimError(
                 f"the table has {len(xs)} and {len(ys)} values.", "Give two or more of each, alike."
@@ -283,10 +301,7 @@ class Quantize(Called):
     def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
         rounding = _choice(circuit, self.rounding, "rounding", functions.ROUNDINGS)
         overflow = _choice(circuit, self.overflow, "overflow", ("saturate", "wrap"))
-        bits = (
-            None if self.bits is None else whole(circuit.number(self.bits, "`bits`"), "`bits`", 1)
-        )
-        step = self._step(circuit, bits)
+        step, bits = self.grid(circuit)
         count = circuit.apply(rounding, circuit.apply("divide", inputs[0], step))
         if bits is not None:
             half = 2 ** (bits - 1)
@@ -298,11 +313,20 @@ class Quantize(Called):
             )
         return circuit.apply("multiply", count, step)
 
+    def grid(self, circuit: Circuit) -> tuple[Fraction, int | None]:
+        """The step, and the number of bits if there is a limit."""
+        bits = (
+            None if self.bits is None else whole(circuit.number(self.bits, "`bits`"), "`bits`", 1)
+        )
+        return self._step(circuit, bits), bits
+
     def _step(self, circuit: Circuit, bits: int | None) -> Fraction:
         if bits is not None and bits > 53:
             raise FlowsimError(f"`bits` is {bits}.", "A double holds 53 at most.")
         if self.step is not None and self.frac is None:
-            return positive(circuit, self.step, "the step")
+            step = positive(circuit, self.step, "the step")
+            # Python's 2**-30 arrives as its shortest decimal, which is not quite a power of two.
+            return Fraction(to_float(step)) if math.frexp(to_float(step))[0] == 0.5 else step
         if self.step is not None or bits is None:
             raise FlowsimError("`quantize` takes a step, or `bits=` with an optional `frac=`.")
         frac = Fraction(bits - 1) if self.frac is None else circuit.number(self.frac, "`frac`")
