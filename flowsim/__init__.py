@@ -1,5 +1,7 @@
 """Block diagrams in; the exact H(z), its cancellations and a verified simulation out."""
 
+import typing as _typing
+
 from flowsim.algebra.elementary import cos, exp, log, sin, sqrt, tan
 from flowsim.algebra.expression import Expression, pi, s
 from flowsim.algebra.state_space import StateSpace
@@ -7,6 +9,7 @@ from flowsim.algebra.systems import filt, fir, sos, ss, tf, zpk
 from flowsim.algebra.transfer_function import TransferFunction, z
 from flowsim.analysis.analyze import Analysis, analyze, transfer
 from flowsim.analysis.cancellations import Cancellation
+from flowsim.analysis.damping import Damping, damp
 from flowsim.analysis.equilibrium import equilibrium
 from flowsim.analysis.lettered import SymbolicTransferFunction
 from flowsim.analysis.linearize import linearize
@@ -16,8 +19,9 @@ from flowsim.analysis.parameter_locus import ParameterLocus, parameter_locus
 from flowsim.analysis.responses import StepInfo, steady_state, step_info
 from flowsim.analysis.root_locus import RootLocus, root_locus
 from flowsim.analysis.stable_range import stable_range
+from flowsim.design.continuous import ContinuousSystem, d2c
 from flowsim.design.controllers import pid
-from flowsim.design.discretise import c2d, foh, impinvar, matched, tustin, zoh
+from flowsim.design.discretise import c2d, euler, foh, impinvar, matched, tustin, zoh
 from flowsim.design.filters import (
     bessel,
     butter,
@@ -43,12 +47,14 @@ from flowsim.errors import (
     UnknownNameError,
 )
 from flowsim.language.examples import examples
+from flowsim.language.foreign import in_python as _advice
 from flowsim.language.reader import load, parse
 from flowsim.language.writer import save
 from flowsim.model.adaptive import LMS, NLMS, RLS, FxLMS
 from flowsim.model.blocks import Delay, Gain, Sum
 from flowsim.model.composition import feedback, parallel, series
 from flowsim.model.diagram import Diagram
+from flowsim.model.fixed_point import quantize
 from flowsim.model.nonlinear import (
     Clip,
     Compare,
@@ -102,6 +108,8 @@ __all__ = [
     "Cancellation",
     "Clip",
     "Compare",
+    "ContinuousSystem",
+    "Damping",
     "Deadzone",
     "Delay",
     "Diagram",
@@ -149,9 +157,12 @@ __all__ = [
     "complementary_sensitivity",
     "cos",
     "cosine",
+    "d2c",
+    "damp",
     "draw",
     "ellip",
     "equilibrium",
+    "euler",
     "examples",
     "exp",
     "export_c",
@@ -199,6 +210,7 @@ __all__ = [
     "plot_spectra",
     "plot_step",
     "plot_verification",
+    "quantize",
     "ramp",
     "read_signal",
     "remez",
@@ -233,3 +245,11 @@ __all__ = [
     "zoh",
     "zpk",
 ]
+
+if not _typing.TYPE_CHECKING:  # A type checker would take it to mean that every name exists.
+
+    def __getattr__(name: str) -> object:
+        """Say what stands here for a function of MATLAB, SciPy or python-control."""
+        raise AttributeError(
+            f"module 'flowsim' has no attribute '{name}'. {_advice(name)}".rstrip()
+        )

@@ -24,7 +24,7 @@ from flowsim.errors import FlowsimError, LimitError
 
 Hold = Literal["impulse", "zoh", "foh"]
 
-_INTEGRATIONS: dict[Hold, int] = {"impulse": 0, "zoh": 1, "foh": 2}
+INTEGRATIONS: dict[Hold, int] = {"impulse": 0, "zoh": 1, "foh": 2}
 
 
 def mapped_roots(p: Polynomial, dt: Fraction) -> list[Polynomial]:
@@ -48,7 +48,7 @@ def sampled(system: Ratio, dt: Fraction, hold: Hold, delay: Fraction) -> Ratio:
     removed = [poly.product(mapped_roots(factor, dt)) for factor in system.removed]
     if system.is_zero:
         return Ratio.of(poly.ZERO, poly.product(poles), removed=removed)
-    top, shift = _settled(lambda: _numerator(system, dt, _INTEGRATIONS[hold], whole - lag))
+    top, shift = _settled(lambda: _numerator(system, dt, INTEGRATIONS[hold], whole - lag))
     gain = dt if hold == "impulse" else 1 / dt if hold == "foh" else Fraction(1)
     with ctx.workprec(512):
         b = _rounded_numerator([c * balls.ball(gain) for c in top])

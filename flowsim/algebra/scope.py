@@ -314,7 +314,8 @@ def _how_to_discretise(system: Expression) -> str:
         return INTEGRATORS
     return (
         "Discretise it, with `zoh(...)` in a model or `fl.c2d(G, dt)` in Python. Make one system "
-        "of continuous parts that feed one another first, since each hold adds half a sample of lag."
+        "of continuous parts that feed one another first, since each hold adds half a sample "
+        "of lag."
     )
 
 

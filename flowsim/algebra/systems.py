@@ -7,12 +7,14 @@ import functools
 import inspect
 import operator
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from fractions import Fraction
 from typing import Any, cast
 
 import numpy as np
 
 from flowsim.algebra import polynomial as poly
+from flowsim.algebra import rounded_poles
 from flowsim.algebra.expression import Call, Expression, Form, lift
 from flowsim.algebra.numbers import (
     common_dt,
@@ -29,7 +31,7 @@ from flowsim.algebra.scope import NotExpandable, Scope
 from flowsim.algebra.sections import root_factor
 from flowsim.algebra.state_space import StateSpace
 from flowsim.algebra.transfer_function import TransferFunction, constant, z
-from flowsim.errors import FlowsimError, listing
+from flowsim.errors import FlowsimError, listing, silenced
 
 SystemFunction = Callable[..., TransferFunction]
 Coefficient = Fraction | Expression
@@ -150,6 +152,11 @@ def _rising(values: object, what: str) -> tuple[Any, int]:
     return Expression("sum", terms, (1,) * len(terms)), len(taps)
 
 
+def _denominator(values: object, what: str) -> tuple[Any, int]:
+    rounded_poles.check_denominator(vector(values, what))
+    return _rising(values, what)
+
+
 @parametric("coefficients")
 def tf(num: Any, den: Any = 1, dt: float | None = None) -> Any:
     """num(z) / den(z), with coefficients in descending powers of z, as in MATLAB.
@@ -158,14 +165,14 @@ def tf(num: Any, den: Any = 1, dt: float | None = None) -> Any:
     """
     if (given := _system(num)) is not None:
         return timed(given / den, common_dt(given.dt, sample_time(dt)))
-    (above, m), (below, n) = _rising(num, "the numerator"), _rising(den, "the denominator")
+    (above, m), (below, n) = _rising(num, "the numerator"), _denominator(den, "the denominator")
     return timed(above / below * z ** (m - n), dt)
 
 
 @parametric("coefficients")
 def filt(b: Any, a: Any = 1, dt: float | None = None) -> Any:
     """b / a, with coefficients in rising powers of 1/z, as in `scipy.signal.lfilter`."""
-    return timed(_rising(b, "`b`")[0] / _rising(a, "`a`")[0], dt)
+    return timed(_rising(b, "`b`")[0] / _denominator(a, "`a`")[0], dt)
 
 
 @parametric("coefficients")
@@ -187,7 +194,7 @@ def sos(sections: Any, dt: float | None = None) -> Any:
                 f"section {i} has {len(values)} coefficients.",
                 f"Give b0, b1, b2, a0, a1, a2. {_ROWS}",
             )
-        factors.append(_rising(values[:3], "b")[0] / _rising(values[3:], "a")[0])
+        factors.append(_rising(values[:3], "b")[0] / _denominator(values[3:], "a")[0])
     return timed(functools.reduce(operator.mul, factors), dt)
 
 
@@ -215,6 +222,8 @@ def _monic(roots: object, kind: str) -> Any:
                 continue
             value = value.real
         factors.append(poly.polynomial([1, -exact(value, what)]))
+        if kind == "pole":
+            rounded_poles.check_real_pole(exact(value))
     for value in _conjugate_pairs(upper, lower, kind):
         factors.append(root_factor(Root(value, side=0 if abs(abs(value) - 1) <= _ULPS else 1)))
     return TransferFunction(Ratio.of(poly.product(factors), delay=-len(values), hints=factors))
@@ -241,7 +250,9 @@ def _conjugate_pairs(upper: list[complex], lower: list[complex], kind: str) -> l
 def ss(A: Any, B: Any, C: Any, D: Any = 0, dt: float | None = None) -> StateSpace:
     """x[n+1] = A x[n] + B u[n], y[n] = C x[n] + D u[n]. As a block it keeps all its states."""
     rows, b, c, d = cast(Any, state_equations(A, B, C, D))
-    return StateSpace(rows, b, c, d, sample_time(dt))
+    system = StateSpace(rows, b, c, d, sample_time(dt))
+    rounded_poles.check_states(system)
+    return system
 
 
 def state_equations(
@@ -284,14 +295,27 @@ def foreign_system(value: Any) -> tuple[TransferFunction, bool] | None:
         return None
     continuous = value.dt is None if "scipy" in libraries else value.dt == 0
     dt = None if continuous or value.dt is True else value.dt
+    # The unit circle means nothing to a system in s, so no pole is said to be near it.
+    with silenced() if continuous else nullcontext():
+        system = _converted(value, dt)
+    if value.dt is None and not continuous and system.order + abs(system.ratio.delay):
+        raise FlowsimError(
+            "this python-control system has dt=None, so its variable may be s or z.",
+            "Make it with `dt=0` if it is continuous, and then use `fl.c2d`; or with its sample "
+            "time, or `dt=True`, if it is discrete.",
+        )
+    return system, continuous
+
+
+def _converted(value: Any, dt: Any) -> TransferFunction:
     if hasattr(value, "A"):
-        return ss(value.A, value.B, value.C, value.D, dt), continuous
+        return ss(value.A, value.B, value.C, value.D, dt)
     if hasattr(value, "gain"):
-        return zpk(value.zeros, value.poles, value.gain, dt), continuous
+        return zpk(value.zeros, value.poles, value.gain, dt)
     single = getattr(value, "ninputs", 1) == getattr(value, "noutputs", 1) == 1
     if not hasattr(value, "num") or not single:
         raise FlowsimError("only a linear system with one input and one output can be used.")
-    return tf(value.num, value.den, dt), continuous
+    return tf(value.num, value.den, dt)
 
 
 def _from_sympy(expression: Any, given: Any) -> tuple[TransferFunction, bool]:
@@ -311,7 +335,8 @@ def _from_sympy(expression: Any, given: Any) -> tuple[TransferFunction, bool]:
         [c if c.is_Rational else complex(c.evalf(30)) for c in p.as_poly(variable).all_coeffs()]
         for p in expression.as_numer_denom()
     )
-    return tf(above, below, getattr(given, "sampling_time", None)), names == ["s"]
+    with silenced() if names == ["s"] else nullcontext():
+        return tf(above, below, getattr(given, "sampling_time", None)), names == ["s"]
 
 
 def as_system(value: object, what: str = "a system") -> TransferFunction | Expression:

@@ -27,7 +27,7 @@ _SPELLINGS = {
     "backward_diff": "backward",
 }
 _OPTIONS = {"tustin": ("prewarp", "f"), "gbt": ("alpha",)}
-_ALPHAS = {"forward": 0, "backward": 1}
+ALPHAS = {"forward": 0, "backward": 1}
 
 
 def c2d(G: Any, dt: Any, method: str = "zoh", delay: Any = 0, **options: Any) -> TransferFunction:
@@ -39,7 +39,7 @@ def c2d(G: Any, dt: Any, method: str = "zoh", delay: Any = 0, **options: Any) ->
     `f=` in Hz, and "gbt" takes `alpha=`.
     """
     name = method_named(method, options)
-    if name in _ALPHAS:
+    if name in ALPHAS:
         options["method"] = name
     if not (is_number(delay) and delay == 0):
         options["delay"] = delay
@@ -49,7 +49,7 @@ def c2d(G: Any, dt: Any, method: str = "zoh", delay: Any = 0, **options: Any) ->
 
 def method_named(method: str, options: Collection[str]) -> str:
     """Our name for a method of `c2d` or `d2c`, once its options are checked."""
-    known = ["zoh", "foh", "tustin", "matched", "impulse", *_ALPHAS, "gbt", *_SPELLINGS]
+    known = ["zoh", "foh", "tustin", "matched", "impulse", *ALPHAS, "gbt", *_SPELLINGS]
     if method not in known:
         raise unknown("method", method, known)
     name = _SPELLINGS.get(method, method)
@@ -83,20 +83,30 @@ def impinvar(G: Any, dt: float, delay: Any = 0) -> TransferFunction:
 @parametric("formula")
 def tustin(G: Any, dt: Any, delay: Any = 0, *, prewarp: Any = None, f: Any = None) -> Any:
     """s = (2/dt)(z - 1)/(z + 1), or scaled to be exact at `prewarp` rad/s or at `f` Hz."""
+    if isinstance(G, Expression):
+        if not G.parameters or isinstance(delay, Expression):
+            raise NotExpandable
+        return _with_s(G, _scale(dt, prewarp, f) * ((z - 1) / (z + 1)))
+    system, seconds = _continuous(G), sample_time(dt)
+    ratio = system.at(Ratio.of(_SUM / poly.to_flint(tustin_scale(dt, prewarp, f)), DIFFERENCE))
+    return TransferFunction(ratio * _dead_time(delay, dt), seconds)
+
+
+def tustin_scale(dt: Any, prewarp: Any = None, f: Any = None) -> Fraction:
+    """The k of s = k (z - 1)/(z + 1)."""
+    scale = _scale(dt, prewarp, f)
+    w = prewarp if f is None else 2 * pi * f
+    if w is not None and not 0 < float(lift(w) * dt) < math.pi:
+        raise FlowsimError("the prewarp frequency must lie between 0 and half the sample rate.")
+    return Scope().number(scale)
+
+
+def _scale(dt: Any, prewarp: Any, f: Any) -> Expression:
     if prewarp is not None and f is not None:
         raise FlowsimError("give the frequency either as `prewarp=` (rad/s) or as `f=` (Hz).")
     w = lift(prewarp) if f is None else 2 * pi * f
     warped = prewarp is not None or f is not None
-    scale = Expression("named", (w / tan(w * dt / 2) if warped else 2 / lift(dt),), "k")
-    if isinstance(G, Expression):
-        if not G.parameters or isinstance(delay, Expression):
-            raise NotExpandable
-        return _with_s(G, scale * ((z - 1) / (z + 1)))
-    system, seconds = _continuous(G), sample_time(dt)
-    if warped and not 0 < float(w * dt) < math.pi:
-        raise FlowsimError("the prewarp frequency must lie between 0 and half the sample rate.")
-    ratio = system.at(Ratio.of(_SUM / poly.to_flint(Scope().number(scale)), DIFFERENCE))
-    return TransferFunction(ratio * _dead_time(delay, dt), seconds)
+    return Expression("named", (w / tan(w * dt / 2) if warped else 2 / lift(dt),), "k")
 
 
 @parametric("formula")
@@ -106,11 +116,11 @@ def euler(G: Any, dt: Any, delay: Any = 0, *, method: Any = "forward", alpha: An
     `alpha` gives those between, as SciPy's "gbt" does: s = (z - 1)/(dt (alpha z + 1 - alpha)).
     """
     name = method.unnamed().value if isinstance(method, Expression) else method
-    if not isinstance(name, str) or name not in _ALPHAS:
-        raise unknown("method", name, _ALPHAS)
+    if not isinstance(name, str) or name not in ALPHAS:
+        raise unknown("method", name, ALPHAS)
     if alpha is not None and name != "forward":
         raise FlowsimError("give either `method` or `alpha`.")
-    weight = _ALPHAS[name] if alpha is None else alpha
+    weight = ALPHAS[name] if alpha is None else alpha
     if isinstance(G, Expression):
         if not G.parameters or isinstance(delay, Expression):
             raise NotExpandable

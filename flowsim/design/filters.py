@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from flowsim import limits
-from flowsim.algebra.elementary import cos
+from flowsim.algebra.elementary import cos, tan
 from flowsim.algebra.expression import Expression, lift, pi
 from flowsim.algebra.numbers import (
     check_limit,
@@ -27,27 +28,43 @@ from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.scope import Scope
 from flowsim.algebra.systems import fir, parametric, timed, vector, zpk
 from flowsim.algebra.transfer_function import TransferFunction, z
+from flowsim.design import checks
 from flowsim.errors import FlowsimError, LimitError, unknown
 
 _BANDS = {"lowpass": 1, "highpass": 1, "bandpass": 2, "bandstop": 2}
 _SHORT_NAMES = {"low": "lowpass", "high": "highpass", "band": "bandpass", "stop": "bandstop"}
+_RADIUS = 0.95
 
 
 @parametric("formula")
-def notch(*, f: Any = None, w: Any = None, r: Any = 0.95, dt: Any = None) -> Any:
+def notch(*, f: Any = None, w: Any = None, r: Any = _RADIUS, Q: Any = None, dt: Any = None) -> Any:
     """Zeros on the unit circle at the frequency, and poles at radius r beside them.
 
     (z^2 - c z + 1) / (z^2 - r c z + r^2), with c = 2 cos(w). It is 2(1 - r) rad/sample wide.
+    With `Q` in place of `r` it is SciPy's `iirnotch`: w/Q wide at -3 dB, with a DC gain of 1.
     """
-    symbolic = isinstance(w if f is None else f, Expression) or isinstance(r, Expression)
+    if Q is not None and r is not _RADIUS:
+        raise FlowsimError("give the notch's width either as `r=` or as `Q=`.")
+    symbolic = any(isinstance(value, Expression) for value in (f, w, r, Q))
     if not symbolic:
-        _edges(f, w, dt, counts=(1,), ends_allowed=True)
+        (edge,) = _edges(f, w, dt, counts=(1,), ends_allowed=Q is None)
         if not -1 < exact(r, "r") < 1:
             raise FlowsimError(f"r is {format_number(exact(r))}.", "Its size must be below 1.")
+        if Q is not None and exact(Q, "Q") <= edge:
+            raise FlowsimError(
+                f"Q is {format_number(exact(Q))}, so the notch is wider than the whole band.",
+                f"Make it more than {format_number(edge)}.",
+            )
     elif (f is None) == (w is None):
         _edges(f, w, dt)
-    c = Expression("named", (2 * cos(w if f is None else 2 * pi * f * dt),), "c")
-    system = (z**2 - c * z + 1) / (z**2 - c * r * z + lift(r) ** 2)
+    angle = lift(w) if f is None else 2 * pi * f * dt
+    c = Expression("named", (2 * cos(angle),), "c")
+    if Q is None:
+        below = z**2 - c * r * z + lift(r) ** 2
+    else:
+        beta = Expression("named", (tan(angle / Q / 2),), "beta")
+        below = (1 + beta) * z**2 - c * z + (1 - beta)
+    system = (z**2 - c * z + 1) / below
     return system if symbolic else timed(Scope().value(system), dt)
 
 
@@ -125,7 +142,15 @@ def _iir(
     )
     if not 1e-300 < abs(gain) < math.inf:
         raise LimitError("the filter's gain is beyond a double.", "Lower the order.")
+    checks.check_recursive(zeros, poles, gain, edges, _loss_at_edge(family, size, decibels))
     return zpk(zeros, poles, gain, dt)
+
+
+def _loss_at_edge(family: str, order: int, decibels: dict[str, float]) -> float:
+    if family == "bessel":
+        _, poles, gain = _designed(lambda signal: signal.besselap(order))
+        return float(20 * np.log10(abs(1j - poles).prod() / gain))
+    return decibels.get("rp", decibels.get("rs", 10 * math.log10(2)))
 
 
 @parametric()
@@ -179,8 +204,8 @@ def _linear_phase(taps: Floats, dt: Any) -> TransferFunction:
     return fir((taps + taps[::-1]) / 2, dt)
 
 
-def _reals(values: Any, what: str) -> list[float] | None:
-    return None if values is None else [to_double(exact(value)) for value in vector(values, what)]
+def _reals(values: Any, what: str) -> list[float]:
+    return [] if values is None else [to_double(exact(value)) for value in vector(values, what)]
 
 
 @parametric()
@@ -196,9 +221,12 @@ def firwin(
     """A windowed FIR filter. `window` is a name, or a list such as ["kaiser", 8]."""
     edges, size = _edges(f, w, dt), _size(taps, "the number of taps", limits.WINDOWED_TAPS)
     band = _band(btype, edges)
+    if (band in ("lowpass", "bandstop")) == (len(edges) % 2 == 0):
+        checks.require_odd(size)
     if isinstance(window, list | tuple):
         window = tuple(part if isinstance(part, str) else to_double(exact(part)) for part in window)
     made = _designed(lambda signal: signal.firwin(size, edges, window=window, pass_zero=band))
+    checks.note_cutoffs(made, edges)
     return _linear_phase(made, dt)
 
 
@@ -211,10 +239,23 @@ def remez(
         _edges(f, w, dt, ends_allowed=True),
         _size(taps, "the number of taps", limits.OPTIMAL_TAPS),
     )
-    gains, weights = _reals(desired, "`desired`"), _reals(weight, "`weight`")
+    bands = checks.Bands.of(edges, _reals(desired, "`desired`"), _reals(weight, "`weight`"), 1)
     if np.diff(edges)[::2].sum() * size < 1:
         raise FlowsimError("the bands are too narrow for so few taps.")
-    made = _designed(lambda signal: signal.remez(size, edges, gains, weight=weights, fs=2))
+    if ((np.diff(edges)[1::2] == 0) & (np.diff(bands.gains[:, 0]) != 0)).any():
+        raise FlowsimError("two bands with different gains touch.", "Leave a gap between them.")
+
+    def design(length: int, density: int) -> Any:
+        from scipy import signal
+
+        with suppress(ValueError):  # It did not converge.
+            return signal.remez(
+                length, edges, bands.gains[:, 0], weight=bands.weights, grid_density=density, fs=2
+            )
+        return None
+
+    made = checks.equiripple(size, bands, design)
+    checks.note_misses("remez", made, bands)
     return _linear_phase(made, dt)
 
 
@@ -228,5 +269,9 @@ def firls(
         _size(taps, "the number of taps", limits.OPTIMAL_TAPS),
     )
     gains, weights = _reals(desired, "`desired`"), _reals(weight, "`weight`")
-    made = _designed(lambda signal: signal.firls(size, edges, gains, weight=weights, fs=2))
+    bands = checks.Bands.of(edges, gains, weights, 2)
+    if size % 2 == 0:
+        raise FlowsimError("`firls` designs only an odd number of taps.", f"Use {size + 1}.")
+    made = _designed(lambda signal: signal.firls(size, edges, gains, weight=bands.weights, fs=2))
+    checks.note_misses("firls", made, bands)
     return _linear_phase(made, dt)

@@ -49,6 +49,7 @@ def simulate(
     start: Mapping[str, float] | None = None,
     snapshots: int | None = None,
     resample: bool = False,
+    seconds: float | None = None,
 ) -> Result:
     """Run a diagram from its initial conditions, or from the equilibrium `start`.
 
@@ -57,11 +58,29 @@ def simulate(
     without it, that of the arrays or files, or enough to show the stimulus. `record` names the
     signals to keep, in place of the outputs; "all" keeps every one. Adaptive weights are kept
     every `snapshots` samples. `resample` converts recordings to the rate of the model.
+    `seconds` gives the length in place of `n`.
     """
     simulator = Simulator(
         diagram, engine, record, start=start, snapshots=snapshots, resample=resample
     )
+    if seconds is not None:
+        if n is not None:
+            raise FlowsimError("`n` and `seconds` both set the length.", "Give one of them.")
+        n = _samples_in(seconds, simulator, inputs)
     return simulator._advance(inputs, n, resumable=False)
+
+
+def _samples_in(seconds: float, simulator: Simulator, inputs: Any) -> int:
+    simulator.length(inputs, 0)  # Opening its files may give the run a rate.
+    if simulator.fs is None:
+        raise FlowsimError("`seconds` needs a sample time, and the model has none.", "Use `n`.")
+    duration = exact(seconds, "`seconds`")
+    if (count := round(duration * exact(simulator.fs))) < 1:
+        raise FlowsimError(
+            f"`seconds` is {format_number(duration)}.",
+            f"A run has at least one sample, of {format_number(1 / simulator.fs)} s.",
+        )
+    return count
 
 
 class Simulator:

@@ -23,7 +23,7 @@ class Kind(Enum):
     LEVEL = auto()
     """A constant that a block made, such as `quantize(0.3, 0.25)`. It is also a steady signal."""
     EITHER = auto()
-    """`level * system`: a system where it multiplies a signal, and otherwise the level, filtered."""
+    """`level * system`: a system where it multiplies a signal, and else the level, filtered."""
 
 
 def is_reference(node: Syntax) -> bool:
@@ -51,7 +51,7 @@ def has_memory(node: Syntax, subsystems: Collection[str]) -> bool:
 
 
 class Kinds:
-    """Gives the kind of any expression. `names` has that of each name, and the rest are constants."""
+    """Gives the kind of any expression. A name that is not in `names` is a constant."""
 
     def __init__(self, names: Mapping[str, Kind], subsystems: Collection[str] = ()) -> None:
         self.names = {"z": Kind.SYSTEM, "s": Kind.SYSTEM, **names}
@@ -94,7 +94,7 @@ class Kinds:
         return next(filter(self._filters_a_level, parts), None)
 
     def _filters_a_level(self, node: Syntax) -> bool:
-        """Whether it is `system * level`, written in the order that applies a system to a signal."""
+        """Whether it is `system * level`, in the order that applies a system to a signal."""
         if node.kind != "product":
             return False
         kinds = [(self.of(c), sign) for c, sign in zip(node.children, node.value, strict=True)]

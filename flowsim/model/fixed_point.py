@@ -7,6 +7,8 @@ import operator
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.expression import lift
 from flowsim.algebra.numbers import is_number
@@ -35,8 +37,9 @@ def quantize(
     """Round a number, the items of a list or the coefficients of a system, as `Quantize` would.
 
     Numbers come back as exact fractions, or as an expression if they follow parameters. A system
-    above second order needs a `form`: "sos" rounds the rows of `to_sos()`, and "direct" rounds
-    `b` and `a`. The leading 1 of a denominator is never stored, so it stays 1.
+    above second order needs a `form`: "sos" rounds the rows of `to_sos()`, with the gain shared
+    evenly among them, and "direct" rounds `b` and `a`. The leading 1 of a denominator is never
+    stored, so it stays 1.
     """
     block = Quantize(step, bits=bits, frac=frac, rounding=rounding, overflow=overflow)
     if isinstance(x, str):
@@ -103,6 +106,11 @@ def _sections(system: Any, form: Any) -> list[tuple[list[Any], list[Any]]]:
             "equation.",
         )
     if form == "sos":
-        return [(list(row[:3]), list(row[3:])) for row in system.to_sos()]
+        rows = system.to_sos()
+        # With all the gain in one section, its numerator would round to nothing.
+        sizes = abs(rows[:, :3]).max(axis=1, keepdims=True)
+        if len(rows) > 1:
+            rows[:, :3] *= np.exp(np.log(sizes).mean()) / sizes
+        return [(list(row[:3]), list(row[3:])) for row in rows]
     ratio = system.ratio
     return [([Fraction(0)] * ratio.delay + poly.coefficients(ratio.b), poly.coefficients(ratio.a))]

@@ -43,6 +43,8 @@ class Source(ABC):
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
+            if getattr(value, "is_system", hasattr(value, "dt")):
+                raise _given_a_system(type(self).__name__.lower())
             if value is not None:
                 vars(self)[name] = scalar(value, f"`{name}` of `{type(self).__name__.lower()}`")
 
@@ -109,6 +111,16 @@ class Source(ABC):
 
     def __neg__(self) -> Source:
         return self * -1
+
+
+def _given_a_system(source: str) -> FlowsimError:
+    fix = f"Use `fl.simulate(H, fl.{source}(...))`."
+    if source in ("step", "impulse"):
+        fix = f"For its response, use `fl.plot_{source}(H)`, or `H.{source}(n)` for the samples."
+    return FlowsimError(
+        f"`{source}` makes a signal from numbers, and is given a system.",
+        f"{fix} In a model, write `H * {source}(...)`.",
+    )
 
 
 def as_source(value: object) -> Source:
