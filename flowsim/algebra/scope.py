@@ -83,7 +83,7 @@ class Scope:
     def system(self, expression: Expression) -> Ratio | StateSpace:
         """A block's system. With parameters, it is reduced as symbols and no further.
 
-        Quantised coefficients are run as they are, so a pole that rounding cancels stays a mode.
+        What a block gives is a symbol too, so a pole that quantising cancels stays a mode.
         """
         if "s" in expression.variables:
             raise FlowsimError(
@@ -208,7 +208,7 @@ class Scope:
             case "elementary":
                 return self._elementary(node)
             case "block":
-                return self._irrational(node, node.value.value(node, self))
+                return self._symbol(spell(node, names={}), node, node.value.value(node, self))
             case "call":
                 opaque = self._expansion(node) is None
                 return self._opaque(node) if opaque else self._expanded(node, values[-1])
@@ -297,7 +297,7 @@ class Scope:
     def _opaque(self, node: Expression) -> TransferFunction | Symbolic:
         """A call's system. With parameters, its two polynomials are symbols, so neither cancels."""
         system = self._called(node)
-        if not node.parameters:
+        if not (node.parameters or node.has_block):
             return system
         ratio, name = system.ratio.restored(), spell(node, names={})
         above = self._symbol(f"numerator of {name}", node, ratio.b)
@@ -310,7 +310,7 @@ class Scope:
 def _how_to_discretise(system: Expression) -> str:
     parts = [node for node in nodes(system) if node.is_system]
     is_power_of_s = not any(node.op == "sum" and len(node.operands) > 1 for node in parts)
-    if is_power_of_s and any(node.op == "power" or _divides(node) for node in parts):
+    if is_power_of_s and any(_divides(node) for node in parts):
         return INTEGRATORS
     return (
         "Discretise it, with `zoh(...)` in a model or `fl.c2d(G, dt)` in Python. Make one system "
@@ -320,6 +320,8 @@ def _how_to_discretise(system: Expression) -> str:
 
 
 def _divides(node: Expression) -> bool:
+    if node.op == "power":
+        return node.operands[1].op != "number" or node.operands[1].value < 0
     return node.op == "product" and -1 in node.value
 
 

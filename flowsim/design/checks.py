@@ -108,6 +108,8 @@ def equiripple(size: int, bands: Bands, design: Callable[[int, int], Floats | No
     if size % 2 and np.ptp(bands.gains) == 0:
         return np.eye(1, size, size // 2)[0] * bands.gains[0, 0]
 
+    unproved: list[Floats] = []
+
     def best(length: int, densities: Sequence[int]) -> Floats | None:
         for density in densities:
             taps = design(length, density)
@@ -115,6 +117,8 @@ def equiripple(size: int, bands: Bands, design: Callable[[int, int], Floats | No
                 continue
             if is_equiripple(taps, bands) or bands.worst(taps) <= 1e-10 * bands.scale:
                 return taps
+            if length == size:
+                unproved.append(taps)
         return None
 
     if (taps := best(size, (16, 64, 256) if size < 1000 else (16, 48))) is not None:
@@ -127,9 +131,12 @@ def equiripple(size: int, bands: Bands, design: Callable[[int, int], Floats | No
         else:
             low, shorter = middle, taps
     failure = f"the Remez exchange finds no equiripple filter of {size} taps for these bands."
+    error = math.inf if shorter is None else bands.worst(shorter)
+    for taps in unproved:
+        if bands.worst(taps) <= min(error, _AS_GOOD_AS_DOUBLES * bands.scale):
+            return taps
     if shorter is None:
         raise FlowsimError(failure, "Widen the narrow bands, or use `firls`.")
-    error = bands.worst(shorter)
     if error > _AS_GOOD_AS_DOUBLES * bands.scale:
         raise FlowsimError(
             failure,
@@ -147,16 +154,15 @@ def note_misses(name: str, taps: Floats, bands: Bands) -> None:
     """Warn of a design that is the best of its kind, and still not what anyone would want."""
     if not np.isfinite(taps).all():
         raise FlowsimError(f"`{name}` finds no filter for these bands.", "Use fewer taps.")
-    peak = float(abs(amplitude(taps)[1]).max())
-    if peak > 2 * bands.scale > 0:
-        warn(
-            f"`{name}` gives a gain of {peak:.3g} outside the bands, where nothing was asked of "
-            "it. Make the gaps between the bands narrower and alike, or use fewer taps."
-        )
-    elif (error := bands.worst(taps)) > 0.75 * bands.scale > 0:
+    if (error := bands.worst(taps)) > 0.75 * bands.scale > 0:
         warn(
             f"With {len(taps)} taps, `{name}` misses the gain of a band by {error:.2g}. Use more "
             "taps, or widen the gaps between the bands."
+        )
+    elif (peak := abs(amplitude(taps)[1]).max()) > 2 * bands.scale > 0:
+        warn(
+            f"`{name}` gives a gain of {peak:.3g} outside the bands, where nothing was asked of "
+            "it. Make the gaps between the bands narrower and alike, or use fewer taps."
         )
 
 

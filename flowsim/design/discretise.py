@@ -124,7 +124,7 @@ def euler(G: Any, dt: Any, delay: Any = 0, *, method: Any = "forward", alpha: An
     if isinstance(G, Expression):
         if not G.parameters or isinstance(delay, Expression):
             raise NotExpandable
-        return _with_s(G, (z - 1) / (lift(dt) * (weight * z + 1 - weight)))
+        return _with_s(G, lift(z - 1) / (dt * (weight * z + 1 - weight)))
     weight, seconds = exact(weight, "alpha"), sample_time(dt)
     if not 0 <= weight <= 1:
         raise FlowsimError(f"alpha is {format_number(weight)}.", "It must be from 0 to 1.")

@@ -204,7 +204,10 @@ class Equation:
         return self._emit(Sum(signs), inputs, self.values.place(node))
 
     def _product(self, node: Syntax) -> str:
-        varying = self.values.kinds.signal_factors(node)
+        kinds = self.values.kinds
+        varying = kinds.signal_factors(node)
+        if kinds.of(node) is Kind.LEVEL:  # It is wired for the sake of a lead, which delays each.
+            varying = [i for i, child in enumerate(node.children) if kinds.of(child) is Kind.LEVEL]
         first = varying[0]
         outwards = [i for i in range(first + 1, len(node.children)) if i not in varying]
         outwards += reversed(range(first))

@@ -15,7 +15,7 @@ from flowsim.algebra.numbers import is_number
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.scope import Scope
 from flowsim.algebra.state_space import StateSpace
-from flowsim.algebra.systems import as_system, parametric
+from flowsim.algebra.systems import as_system, parametric, timed
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.errors import FlowsimError, unknown, warn
 from flowsim.model.constants import applied
@@ -47,7 +47,7 @@ def quantize(
     is_plain = is_number(x) or (hasattr(x, "__len__") and not hasattr(x, "dt"))
     value = lift(x if is_plain else as_system(x, "what is quantised"))
     if value.is_system:
-        return quantized_system(value, form=form, **block.settings)
+        return timed(quantized_system(value, form=form, **block.settings), value.dt)
     if form is not None:
         raise FlowsimError("`form` is for a system, and this is a number or a list.")
     rounded = applied(block, [value])

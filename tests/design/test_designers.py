@@ -123,7 +123,7 @@ def test_an_approximate_inverse_reports_its_error(b, options, most):
         (lambda: fl.butter(4, f=600, fs=1000), "600 is outside the range from 0 to 500"),
         (lambda: fl.butter(4, w=1, btype="stop"), "needs 2 frequencies"),
         (lambda: fl.butter(0, w=1), "1 or more"),
-        (lambda: fl.firwin(10, w=1, btype="high"), "cannot be designed"),
+        (lambda: fl.firwin(10, w=1, btype="high"), "odd number of taps"),
         (lambda: fl.notch(w=1, r=1.5), "r is 1.5"),
         (lambda: model("fs = 100\nparam f = 60\ny = notch(f=f) * x"), "outside the range"),
         (lambda: model("fs = 100\ny = butter(4, 10) * x"), r"butter\(order, f=..."),

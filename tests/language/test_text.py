@@ -76,7 +76,7 @@ def test_curly_quotes(quotes):
         ("y = tf([1], [1, -0,5])*x", "`-0.5`"),
         ("y = tf([1], [1, 0,5])*x", "`0.5`"),
         ("y = sos([1 0 0 1 0,5; 1 0 0 1 0,2])*x", "`0.5`"),
-        ("y = clip(x, 0,5)", "`0.5` for a decimal, or `0, 5` for two"),
+        ("y = deadzone(x, 0,5)", "`0.5` for a decimal, or `0, 5` for two"),
         ("y = x + step(0,5)", "`0.5`"),
         ("y = x + step(1, at=2,5)", "`2.5`"),
         ("y = max(x, 0,5)", "`0.5`"),
