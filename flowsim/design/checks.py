@@ -18,6 +18,7 @@ _NEAR_BEST = 1.25
 """An equiripple design's error may be this many times the least, since SciPy works on a grid."""
 _AS_GOOD_AS_DOUBLES = 1e-7
 """Where the best error is far below this share of the gain, the exchange algorithm breaks down."""
+_NEARLY_AS_LONG = 0.95
 _DECIBELS_OFF = 0.05
 _POINTS_PER_TAP = 32
 
@@ -110,7 +111,7 @@ def equiripple(size: int, bands: Bands, design: Callable[[int, int], Floats | No
 
     unproved: list[Floats] = []
 
-    def best(length: int, densities: Sequence[int]) -> Floats | None:
+    def proved(length: int, densities: Sequence[int]) -> Floats | None:
         for density in densities:
             taps = design(length, density)
             if taps is None or not np.isfinite(taps).all():
@@ -121,31 +122,38 @@ def equiripple(size: int, bands: Bands, design: Callable[[int, int], Floats | No
                 unproved.append(taps)
         return None
 
-    if (taps := best(size, (16, 64, 256) if size < 1000 else (16, 48))) is not None:
+    if (taps := proved(size, (16, 64, 256, 24, 40) if size < 1000 else (16, 48))) is not None:
         return taps
     low, high, shorter = 0, size // 2, None
     while high - low > 1:
         middle = (low + high) // 2
-        if (taps := best(2 * middle + size % 2, (16, 64))) is None:
+        if (taps := proved(2 * middle + size % 2, (16, 64))) is None:
             high = middle
         else:
             low, shorter = middle, taps
-    failure = f"the Remez exchange finds no equiripple filter of {size} taps for these bands."
+    return _next_best(size, bands, shorter, min(unproved, key=bands.worst, default=None))
+
+
+def _next_best(size: int, bands: Bands, shorter: Floats | None, unproved: Floats | None) -> Floats:
+    """Choose between a shorter design that is equiripple and one of full length that may not be."""
     error = math.inf if shorter is None else bands.worst(shorter)
-    for taps in unproved:
-        if bands.worst(taps) <= min(error, _AS_GOOD_AS_DOUBLES * bands.scale):
-            return taps
+    enough = _AS_GOOD_AS_DOUBLES * bands.scale
+    if shorter is not None and len(shorter) >= _NEARLY_AS_LONG * size:
+        enough = max(enough, error)
+    if unproved is not None and bands.worst(unproved) <= min(error, enough):
+        return unproved
+    failure = f"the Remez exchange finds no equiripple filter of {size} taps for these bands."
     if shorter is None:
         raise FlowsimError(failure, "Widen the narrow bands, or use `firls`.")
-    if error > _AS_GOOD_AS_DOUBLES * bands.scale:
+    if error > enough:
         raise FlowsimError(
             failure,
             f"With {len(shorter)} taps it does, and the error is {error:.2g}. Use those, or make "
             "the gaps between the bands narrower and alike, or use `firls`.",
         )
     warn(
-        f"`remez` cannot use all {size} taps: {len(shorter)} already bring the error to "
-        f"{error:.2g}, near the limit of doubles. That design is given, with zeros at both ends."
+        f"`remez` cannot use all {size} taps: it converges up to {len(shorter)}, where the error "
+        f"is {error:.2g}. That design is given, with zeros at both ends."
     )
     return np.pad(shorter, (size - len(shorter)) // 2)
 
