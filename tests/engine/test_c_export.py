@@ -84,7 +84,7 @@ SMOOTH = [
     *(
         f"{f}(0.5 + 0.1*x)"
         for f in MATHS
-        if f not in ("min", "max", "atan2", "power", "where", "floor", "ceil", "round")
+        if f not in ("min", "max", "atan2", "power", "where", "mod", "floor", "ceil", "round")
     ),
     *("min(x, 0.2, -x)", "max(x, -0.2)", "atan2(x, x - 1)", "power(abs(x), x)", "x*x/(2 + abs(x))"),
     *("clip(x, -1, 0.5)", "clip(x, -abs(x)/2, 1)", "deadzone(x, 0.3)", "rate_limit(x, 2, 3)"),
@@ -99,7 +99,7 @@ SMOOTH = [
     "fxlms(x, x - z^-1*@, model=z^-1, taps=5, mu=0.1)",
 ]
 STEPPED = [
-    *("floor(x)", "ceil(x)", "round(x)", "sign(x)", "where(x > 0, log(x), 0)"),
+    *("floor(x)", "ceil(x)", "round(x)", "sign(x)", "mod(x, 0.75)", "where(x > 0, log(x), 0)"),
     *(f"round(x) {relation} 1" for relation in ("<", "<=", "==", "!=", ">", ">=")),
     *(f'quantize(x, 0.25, rounding="{r}")' for r in ("nearest", "even", "floor", "ceil", "zero")),
     *("quantize(x, bits=4)", 'quantize(x, bits=4, overflow="wrap")', "relay(x, -1, 1, off=-2)"),
