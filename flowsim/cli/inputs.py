@@ -11,12 +11,12 @@ from typing import Any
 
 import click
 
-from flowsim import limits
 from flowsim.algebra.numbers import whole
 from flowsim.algebra.scope import Scope
 from flowsim.cli.shared import assignments, with_options
+from flowsim.engine.lengths import checked_length, samples_in
 from flowsim.engine.simulator import Simulator
-from flowsim.errors import FlowsimError, LimitError, unknown
+from flowsim.errors import FlowsimError, unknown
 from flowsim.language.fragments import parse_number, parse_source
 from flowsim.model.diagram import Diagram
 from flowsim.model.names import WORD
@@ -95,17 +95,10 @@ class Drive:
         if self.samples is not None and self.seconds is not None:
             raise FlowsimError("-n and --seconds both set the length.", "Give one of them.")
         if self.samples is not None:
-            count = whole(Scope().number(parse_number(self.samples, "-n")), "-n")
-        elif self.seconds is None:
+            return checked_length(whole(Scope().number(parse_number(self.samples, "-n")), "-n"))
+        if self.seconds is None:
             return None
-        elif fs is None:
-            raise FlowsimError("--seconds needs a sample time, and the model has none.", "Use -n.")
-        else:
-            count = round(Scope().number(parse_number(self.seconds, "--seconds") * fs))
-        if not 0 < count <= limits.RUN_SAMPLES:
-            shown = f"{count:,}" if abs(count) < 10**30 else "so many"
-            raise LimitError(f"a run has from 1 to {limits.RUN_SAMPLES:,} samples, not {shown}.")
-        return count
+        return samples_in(Scope().number(parse_number(self.seconds, "--seconds")), fs)
 
 
 def drive_options(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -14,6 +14,7 @@ from flowsim.algebra.numbers import exact, format_number, is_number, whole
 from flowsim.engine.compiled_part import native_plan
 from flowsim.engine.feeds import Feeds, check_finite
 from flowsim.engine.learning import Learning
+from flowsim.engine.lengths import duration, least_default, samples_in
 from flowsim.engine.lowering import constants, operations
 from flowsim.engine.memory import aligned
 from flowsim.engine.parts import Stepped
@@ -26,12 +27,11 @@ from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.names import owner
 from flowsim.model.netlist import Netlist
-from flowsim.model.primitives import Adapted, Applied, Filtered, Past, only_in_branches
+from flowsim.model.primitives import Applied, Past, only_in_branches
 from flowsim.signals.sources import Stream
 
 ENGINES = ("auto", "literal", "native")
 
-_SHORTEST_DEFAULT = 1000
 _BATCH = 1 << 16
 """Samples between returns to Python, where sources are read and Ctrl-C is noticed."""
 _BATCH_EFFORT = 1 << 26
@@ -66,21 +66,9 @@ def simulate(
     if seconds is not None:
         if n is not None:
             raise FlowsimError("`n` and `seconds` both set the length.", "Give one of them.")
-        n = _samples_in(seconds, simulator, inputs)
+        simulator.length(inputs, 0)  # Opening its files may give the run a rate.
+        n = samples_in(duration(seconds), simulator.fs)
     return simulator._advance(inputs, n, resumable=False)
-
-
-def _samples_in(seconds: float, simulator: Simulator, inputs: Any) -> int:
-    simulator.length(inputs, 0)  # Opening its files may give the run a rate.
-    if simulator.fs is None:
-        raise FlowsimError("`seconds` needs a sample time, and the model has none.", "Use `n`.")
-    duration = exact(seconds, "`seconds`")
-    if (count := round(duration * exact(simulator.fs))) < 1:
-        raise FlowsimError(
-            f"`seconds` is {format_number(duration)}.",
-            f"A run has at least one sample, of {format_number(1 / simulator.fs)} s.",
-        )
-    return count
 
 
 class Simulator:
@@ -207,11 +195,7 @@ class Simulator:
         elif lengths:
             count = min(lengths.values())
         else:
-            nodes = self._netlist.nodes.values()
-            memory = sum(node.ratio.order for node in nodes if isinstance(node, Filtered))
-            taps = sum(len(node.weights) for node in nodes if isinstance(node, Adapted))
-            spans = (stream.span for stream in streams.values())
-            count = max(_SHORTEST_DEFAULT, 4 * memory, 200 * taps, *spans)
+            count = max([least_default(self._netlist), *(s.span for s in streams.values())])
         for name, size in (arrays | files).items():
             if size < count:
                 raise FlowsimError(

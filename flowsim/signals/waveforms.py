@@ -148,6 +148,9 @@ class Sine(Source):
             span=_periods(turns, 4),
         )
 
+    def trend(self, scope: Scope) -> tuple[float, float]:
+        return sum((c.real for c, w in self.tones(scope) if not w), 0.0), 0.0
+
     def tones(self, scope: Scope) -> list[Tone]:
         c = cmath.rect(real(scope, self.amplitude), real(scope, self.phase))
         w = math.tau * float(_turns(scope, self.f, self.w) % 1)

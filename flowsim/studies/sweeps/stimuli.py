@@ -13,6 +13,7 @@ from flowsim.algebra.numbers import check_limit, exact, whole
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.scope import Scope
 from flowsim.engine.feeds import Feeds, check_finite
+from flowsim.engine.lengths import duration, samples_in
 from flowsim.engine.rates import RunRate
 from flowsim.engine.simulator import Simulator
 from flowsim.errors import FlowsimError
@@ -20,7 +21,7 @@ from flowsim.model.blocks import Stimulus
 from flowsim.model.diagram import Diagram
 from flowsim.signals.recorded import File
 from flowsim.signals.sources import Names, Source, Stream, as_source
-from flowsim.studies.sweeps.lengths import Length, duration, samples_in
+from flowsim.studies.sweeps.lengths import Length
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,7 +78,7 @@ def self_contained(
         length = Length(nominal, False, lasts, min(sizes, default=None))
     else:
         if lasts is not None:
-            n = samples_in(lasts, 1 / exact(rate.fs) if rate.fs else None)
+            n = samples_in(lasts, rate.fs)
         n = None if n is None else whole(n, "the number of samples", 1)
         count = Simulator(diagram, "literal", [], resample=resample).length(inputs, n)
         check_limit(count, limits.RUN_SAMPLES, "the number of samples")
