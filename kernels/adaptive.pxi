@@ -11,7 +11,8 @@ cdef class AdaptiveFilter:
     A gradient step is put off until the next output, so that one pass over the weights does both.
     `lines` has the reference and, if it differs, the direction of the update. Each is a ring stored
     twice over, in four copies a sample apart, so that any window is aligned in one of them.
-    `covariance` has P for RLS, and a spare row.
+    `covariance` has P for RLS, and a spare row. `energy` is that of the reference, forgotten at the
+    same rate as P.
 
     NLMS needs the window's energy. A running sum would keep the rounding of a loud past for ever,
     so it is the sum of the `recent` squares and of one of the `older` tails, made afresh each time
@@ -20,13 +21,15 @@ cdef class AdaptiveFilter:
 
     cdef Py_ssize_t position, length, direction, age
     cdef Rule rule
-    cdef double step, kept, forgetting, pending, decay, recent, gain
+    cdef double step, kept, forgetting, eps, pending, decay, recent, gain
+    cdef double energy, most_inflation, least_energy
     cdef double[::1] weights, older
     cdef double[:, :, ::1] lines
     cdef double[:, ::1] covariance
 
-    def __init__(self, constants, weights, lines, covariance):
-        self.rule, self.step, self.kept, self.forgetting = constants
+    def __init__(self, constants, weights, lines, covariance, wind_up):
+        self.rule, self.step, self.kept, self.forgetting, self.eps = constants
+        self.most_inflation, self.least_energy = wind_up
         self.weights, self.lines, self.covariance = weights, lines, covariance
         self.direction, self.length = self.lines.shape[0] - 1, self.lines.shape[2] // 2 - 4
         self.decay, self.older, self.gain = 1, self.weights.copy(), self.step
@@ -79,7 +82,7 @@ cdef class AdaptiveFilter:
                 tail += x[k] * x[k]
                 self.older[k] = tail
         self.recent += newest * newest
-        self.gain = self.step / (1e-8 + (self.older[self.age] + self.recent))
+        self.gain = self.step / (self.eps + (self.older[self.age] + self.recent))
         self.age = self.age + 1 if self.age + 1 < taps else 0
 
     cdef void learn(self, double error) noexcept nogil:
@@ -89,17 +92,44 @@ cdef class AdaptiveFilter:
         self.decay, self.pending = self.kept, self.gain * error
 
     cdef void least_squares(self, double error) noexcept nogil:
-        cdef Py_ssize_t taps = self.weights.shape[0], i, j
+        cdef Py_ssize_t taps = self.weights.shape[0], i
         cdef const double *x = self.window(0, 0)
         cdef double *gain = &self.covariance[taps, 0]
-        cdef double *row
-        cdef double scale, forget = 1 / self.forgetting
+        cdef double scale
+        self.energy = self.forgetting * self.energy + x[taps - 1] * x[taps - 1]
+        self.limit_covariance(self.most_inflation / (self.energy + self.least_energy))
         for i in range(taps):
             gain[i] = loops.dot(&self.covariance[i, 0], x, taps)
         scale = 1 / (self.forgetting + loops.dot(gain, x, taps))
         for i in range(taps):
             self.weights[i] = self.kept * self.weights[i] + gain[i] * scale * error
+        self.downdate(scale, 1 / self.forgetting)
+
+    cdef inline void limit_covariance(self, double most) noexcept nogil:
+        """Keep P's diagonal below `most`, as engine/wind_up.py explains."""
+        cdef Py_ssize_t taps = self.weights.shape[0], i, j
+        cdef double variance, largest = 0
+        for i in range(taps):
+            largest = max(largest, self.covariance[i, i])
+        if largest <= most:
+            return
+        if largest > 16 * most:
+            self.downdate(0, most / largest)
+            return
+        for i in range(taps):
+            variance = self.covariance[i, i]
+            if variance > most:
+                for j in range(taps):
+                    self.covariance[taps, j] = self.covariance[i, j] / variance
+                self.downdate(variance - most / 4, 1)
+
+    cdef inline void downdate(self, double scale, double factor) noexcept nogil:
+        """Set P to (P - scale g g') factor, where g is the spare row."""
+        cdef Py_ssize_t taps = self.weights.shape[0], i, j
+        cdef const double *gain = &self.covariance[taps, 0]
+        cdef double *row
+        for i in range(taps):
             row = &self.covariance[i, 0]
             # The two gains are multiplied first, which keeps P exactly symmetric, and so stable.
             for j in range(taps):
-                row[j] = (row[j] - gain[i] * gain[j] * scale) * forget
+                row[j] = (row[j] - gain[i] * gain[j] * scale) * factor

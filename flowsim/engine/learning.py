@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from flowsim import _kernels
 from flowsim.algebra.polynomial import Floats
+from flowsim.engine.junctions import Junction, junctions
 from flowsim.engine.parts import Part
 from flowsim.errors import warn
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Adapted
 
-_DIVERGED = 1e6
-"""A weight this many times the largest initial one, or 1, is no longer a filter's."""
+_LOUD, _BURST = 10, 1000
+"""A filter has diverged if its error stays at the first of these multiples of the desired signal's
+peak, or ever reaches the second."""
+_LASTING = 256
+"""The number of samples over which an error must be loud."""
+_GROWN, _HUGE = 100, 1e6
+"""Initial weights may make a loud error, until they have grown by the first factor. Where there is
+no desired signal to compare with, weights must also pass the second number."""
 
 
 class Snapshots(NamedTuple):
@@ -25,38 +33,91 @@ class Snapshots(NamedTuple):
     weights: Floats
 
 
+def watched(netlist: Netlist) -> list[str]:
+    """The signals that `Learning.listen` must be given."""
+    return [x for found in junctions(netlist).values() for x in (found.error, *found.desired)]
+
+
+def _peak(samples: Floats | float) -> float:
+    """The largest magnitude, which is infinite if a sample is NaN."""
+    values = np.asarray(samples)
+    peak = float(max(values.max(), -values.min()))
+    return math.inf if math.isnan(peak) else peak
+
+
+class _Loudness:
+    """Compares one filter's error with its desired signal, or else with the error's own start."""
+
+    def __init__(self, junction: Junction, taps: int) -> None:
+        self.junction = junction
+        self.is_excessive = False
+        self.since: int | None = None
+        """The sample at which the error became loud."""
+        self._level = self._lasting = 0.0
+        self._start_left = 2 * taps
+
+    def listen(self, signals: Mapping[str, Floats | float], start: int, count: int) -> None:
+        errors = np.broadcast_to(signals[self.junction.error], count)
+        if self.junction.desired:
+            terms = self.junction.desired.items()
+            self._level = max(self._level, sum(size * _peak(signals[x]) for x, size in terms))
+        elif self._start_left and len(sounding := np.flatnonzero(errors)):
+            first = errors[sounding[: self._start_left]]
+            self._level = max(self._level, _peak(first))
+            self._start_left -= len(first)
+        peak, last, loud = _peak(errors), errors[-_LASTING:], _LOUD * self._level
+        with np.errstate(all="ignore"):
+            older = self._lasting * math.sqrt(1 - len(last) / _LASTING)
+            self._lasting = math.hypot(older, float(np.linalg.norm(last)) / math.sqrt(_LASTING))
+        self.is_excessive = peak > _BURST * self._level or self._lasting > loud
+        if self.since is None and peak > loud:
+            self.since = start + int(np.argmin(abs(errors) <= loud))
+        if not self.is_excessive and self._lasting < self._level and peak <= loud:
+            self.since = None
+
+
 class Learning:
-    """`weights()` gives those of each adaptive block, the newest sample's first."""
+    """Warns of adaptive filters that diverge, and keeps snapshots of their weights."""
 
     def __init__(self, netlist: Netlist, stages: Iterable[tuple[Part, _kernels.Stage]]) -> None:
         self.netlist = netlist
-        self.adapts = any(isinstance(node, Adapted) for node in netlist.nonlinear.values())
+        self._filters = {n: f for n, f in netlist.nonlinear.items() if isinstance(f, Adapted)}
+        self._loudness = {
+            name: _Loudness(junction, len(self._filters[name].weights))
+            for name, junction in junctions(netlist).items()
+        }
+        self.adapts = bool(self._filters)
         self.diverged: set[str] = set()
         self._stages = list(stages)
         self._taken: list[tuple[int, dict[str, Floats]]] = []
 
     def weights(self) -> dict[str, Floats]:
+        """Those of each adaptive block, the newest sample's first."""
         return {name: w for part, stage in self._stages for name, w in part.learned(stage).items()}
 
+    def listen(self, signals: Mapping[str, Floats | float], start: int, count: int) -> None:
+        """Take `count` samples of the watched signals. A constant may be given as a number."""
+        for loudness in self._loudness.values():
+            loudness.listen(signals, start, count)
+
     def check(self, time: int) -> None:
+        """Warn, once for each filter, if it has diverged in the samples before `time`."""
         for name, weights in self.weights().items():
-            node = self.netlist.nodes[name]
-            assert isinstance(node, Adapted)
-            largest = abs(weights).max()
-            if (
-                name in self.diverged
-                or largest <= _DIVERGED
-                or largest <= _DIVERGED * max(map(abs, node.weights))
-            ):
-                continue
-            self.diverged.add(name)
-            advice = f"Try a smaller step than mu = {node.step:g}"
-            if node.rule == "rls":
-                advice = "Try a smaller step: a `lam` nearer 1, or a larger `delta`"
-            warn(
-                f"{self.netlist.described(name)} diverged before sample {time:,}. {advice}, and "
-                "check that the error is desired - output."
-            )
+            if name not in self.diverged and self._has_diverged(name, _peak(weights)):
+                self.diverged.add(name)
+                since = self._loudness[name].since
+                when = f"before sample {time:,}" if since is None else f"at sample {since:,}"
+                warn(
+                    f"{self.netlist.described(name)} diverged {when}: it made its error far "
+                    f"louder. {_advice(self._filters[name])}"
+                )
+
+    def _has_diverged(self, name: str, largest_weight: float) -> bool:
+        loudness = self._loudness[name]
+        if not loudness.is_excessive:
+            return math.isinf(largest_weight)
+        least = _GROWN * max(map(abs, self._filters[name].weights))
+        return largest_weight > (least if loudness.junction.desired else max(least, _HUGE))
 
     def take_snapshot(self, time: int) -> None:
         self._taken.append((time, self.weights()))
@@ -69,3 +130,15 @@ class Learning:
             name: Snapshots(samples, np.array([weights[name] for _, weights in taken]))
             for name in (taken[0][1] if taken else ())
         }
+
+
+def _advice(node: Adapted) -> str:
+    sign = "check that the error is desired - output"
+    if node.rule == "rls":
+        return f"Try a smaller step: a `lam` nearer 1, or a larger `delta`, and {sign}."
+    smaller = f"Try a smaller step than mu = {node.step:g}"
+    if node.rule == "nlms":
+        smaller += ", or a larger `eps` if the reference falls quiet"
+    if node.inputs[2] != node.inputs[0]:
+        sign += ", and that `model` is the secondary path"
+    return f"{smaller}, and {sign}."

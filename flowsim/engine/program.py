@@ -12,6 +12,7 @@ from flowsim import _kernels
 from flowsim.algebra.polynomial import Floats
 from flowsim.engine.memory import aligned
 from flowsim.engine.operations import Combination, Lag, Operation, Taps, history
+from flowsim.engine.wind_up import WIND_UP
 from flowsim.model.primitives import Adapted, Applied, Past
 
 _CODES = _kernels.OPERATION_CODES
@@ -260,5 +261,5 @@ def _filter(op: Adapted, past: Mapping[str, Past]) -> _kernels.AdaptiveFilter:
         for shift, copy in enumerate(copies):
             copy[4 - shift :][: 2 * len(ring)] = np.tile(ring, 2)
     covariance = np.eye(taps + 1, taps) * op.step if op.rule == "rls" else np.zeros((1, 1))
-    constants = _RULES[op.rule], op.step, 1 - op.leak, op.forgetting
-    return _kernels.AdaptiveFilter(constants, weights, lines, covariance)
+    constants = _RULES[op.rule], op.step, 1 - op.leak, op.forgetting, op.eps
+    return _kernels.AdaptiveFilter(constants, weights, lines, covariance, WIND_UP["double"])

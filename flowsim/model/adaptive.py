@@ -6,7 +6,8 @@ sample, so the error does not feed through to the output.
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 from flowsim import limits
@@ -18,6 +19,8 @@ from flowsim.model.blocks import System
 from flowsim.model.circuit import Circuit
 from flowsim.model.nonlinear import Called, positive
 from flowsim.model.primitives import Adapted, Primitive
+
+_EPS = Fraction(1, 10**8)
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,15 @@ def _gradient(block: LMS | FxLMS, rule: str, inputs: tuple[str, ...], circuit: C
     return Adapted(inputs, rule, weights, step, _share(circuit, block.leak, "`leak`"))
 
 
+def _normalised(block: NLMS | FxLMS, inputs: tuple[str, ...], circuit: Circuit) -> Adapted:
+    if (eps := circuit.number(block.eps, "`eps`")) < 1e-300:
+        raise FlowsimError(
+            f"`eps` is {format_number(eps)}, so a silent reference would divide by zero.",
+            "Give a value from 1e-300 up. The default is 1e-8.",
+        )
+    return replace(_gradient(block, "nlms", inputs, circuit), eps=to_float(eps))
+
+
 @dataclass(frozen=True)
 class LMS(Adaptive):
     """w = (1 - leak) w + mu e X"""
@@ -68,9 +80,14 @@ class LMS(Adaptive):
 
 @dataclass(frozen=True)
 class NLMS(LMS):
-    """w = (1 - leak) w + mu e X / (1e-8 + X.X)"""
+    """w = (1 - leak) w + mu e X / (eps + X.X)"""
 
+    _: KW_ONLY
+    eps: Any = _EPS
     word = "nlms"
+
+    def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
+        return _normalised(self, (*inputs, inputs[0]), circuit)
 
 
 @dataclass(frozen=True)
@@ -83,6 +100,7 @@ class FxLMS(Adaptive):
     _: KW_ONLY
     leak: Any = 0
     initial: Any = None
+    eps: Any = _EPS
     word = "fxlms"
 
     def __post_init__(self) -> None:
@@ -94,7 +112,7 @@ class FxLMS(Adaptive):
 
     def lower(self, inputs: tuple[str, ...], circuit: Circuit) -> Primitive:
         filtered = circuit.signal(System(self.model).lower(inputs[:1], circuit))
-        return _gradient(self, "nlms", (*inputs, filtered), circuit)
+        return _normalised(self, (*inputs, filtered), circuit)
 
 
 @dataclass(frozen=True)

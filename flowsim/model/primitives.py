@@ -97,6 +97,7 @@ class Adapted:
     """An FIR filter of inputs[0], whose weights follow the error inputs[1] along inputs[2].
 
     `rule` is "lms", "nlms" or "rls". For the last, `step` is the first value of P's diagonal.
+    NLMS adds `eps` to the energy that it divides by.
     """
 
     inputs: tuple[str, ...]
@@ -105,6 +106,7 @@ class Adapted:
     step: float
     leak: float
     forgetting: float = 1.0
+    eps: float = 0.0
 
     @property
     def feedthrough(self) -> dict[str, Fraction]:

@@ -14,8 +14,11 @@ from flowsim.algebra.numbers import format_number
 from flowsim.algebra.polynomial import Floats
 from flowsim.engine.result import Result
 from flowsim.engine.simulator import Simulator
+from flowsim.errors import warn
 from flowsim.signals.attenuation import Attenuation, AttenuationMeter
 from flowsim.views.layout import counted, paragraphs, table, wrapped
+
+_LOUDER_DB = 20
 
 
 @dataclass
@@ -58,6 +61,20 @@ class RunSummary:
             figures.add(result[name])
         if self.meter:
             self.meter.add(*(result[name] for name in self.compared))
+            if self.samples == self.meter.count:
+                self._check_growth(self.meter.result())
+
+    def _check_growth(self, found: Attenuation) -> None:
+        """Warn of a canceller that ends far louder than it began, unless the run has said why."""
+        if self.simulator.diverged or self.simulator.overflow:
+            return
+        known = found.over_time[np.isfinite(found.over_time)]
+        if len(known) and found.final < min(known[0], 0) - _LOUDER_DB:
+            before, after = self.compared
+            warn(
+                f"`{after}` ends {-found.final:.0f} dB louder than `{before}`, and has grown over "
+                "the run. `analyze` shows any unstable mode."
+            )
 
     def data(self) -> dict[str, Any]:
         overflow = self.simulator.overflow

@@ -83,20 +83,50 @@ static void gradient_step(REAL *w, const REAL *x, size_t size, REAL kept, REAL g
         w[k] = kept * w[k] + gain * x[k];
 }""",
     "least_squares_step": """\
+/* P = (P - scale g g') factor. `p` has `size` rows of P, and then g. */
+static void downdate(REAL *p, size_t size, REAL scale, REAL factor)
+{
+    const REAL *gain = p + size * size;
+    /* The two gains are multiplied first, which keeps P exactly symmetric, and so stable. */
+    for (size_t i = 0; i < size; i++)
+        for (size_t j = 0; j < size; j++)
+            p[i * size + j] = (p[i * size + j] - gain[i] * gain[j] * scale) * factor;
+}
+
+/* Keeps P's diagonal below `most`, so that P cannot wind up where the input does not excite it. */
+static void limit_covariance(REAL *p, size_t size, REAL most)
+{
+    REAL largest = 0;
+    for (size_t i = 0; i < size; i++)
+        largest = p[i * size + i] > largest ? p[i * size + i] : largest;
+    if (largest <= most)
+        return;
+    if (largest > 16 * most) {
+        downdate(p, size, 0, most / largest);
+        return;
+    }
+    for (size_t i = 0; i < size; i++) {
+        const REAL variance = p[i * size + i];
+        if (variance > most) {
+            /* Dividing the row by the variance keeps its squares within range. */
+            for (size_t j = 0; j < size; j++)
+                p[size * size + j] = p[i * size + j] / variance;
+            downdate(p, size, variance - most / 4, 1);
+        }
+    }
+}
+
 /* One step of RLS. `p` has `size` rows of P, and a spare row. */
 static void least_squares_step(REAL *w, REAL *p, const REAL *x, size_t size, REAL kept,
-    REAL forgetting, REAL error)
+    REAL forgetting, REAL most, REAL error)
 {
     REAL *gain = p + size * size;
-    const REAL forget = 1 / forgetting;
+    limit_covariance(p, size, most);
     for (size_t i = 0; i < size; i++)
         gain[i] = dot_product(p + i * size, x, size);
     const REAL scale = 1 / (forgetting + dot_product(gain, x, size));
-    for (size_t i = 0; i < size; i++) {
+    for (size_t i = 0; i < size; i++)
         w[i] = kept * w[i] + gain[i] * scale * error;
-        /* The two gains are multiplied first, which keeps P exactly symmetric, and so stable. */
-        for (size_t j = 0; j < size; j++)
-            p[i * size + j] = (p[i * size + j] - gain[i] * gain[j] * scale) * forget;
-    }
+    downdate(p, size, scale, 1 / forgetting);
 }""",
 }

@@ -10,12 +10,14 @@ from flowsim.engine.c.routines import ROUTINES, applied
 from flowsim.engine.c.spelling import Namespace, Real, folded
 from flowsim.engine.lowering import constants, operations
 from flowsim.engine.operations import Combination, Lag, Operation, Taps
+from flowsim.engine.wind_up import WIND_UP
 from flowsim.errors import FlowsimError
 from flowsim.model.names import is_anonymous
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Adapted, Applied, Past
 
-_OWN_NAMES = ("state", "n", "k", "count", "params", "applied", "follow_params", *ROUTINES)
+_OWN_FUNCTIONS = ("follow_params", "downdate", "limit_covariance", *ROUTINES)
+_OWN_NAMES = ("state", "n", "k", "count", "params", "applied", *_OWN_FUNCTIONS)
 _OWN_ENDINGS = ("state", "params", "init", "step", "process")
 
 
@@ -212,13 +214,15 @@ class Statements:
         if op.rule == "rls":
             p = self._array(name, "covariance", size * (size + 1))
             self._fill(size, f"{p}[k * {size + 1}] = {number(op.step)}")
-            step = self._use(
-                "least_squares_step", w, p, along, size, kept, number(op.forgetting), error
-            )
+            energy, lam = self._scalar(self._real, name, "energy"), number(op.forgetting)
+            x, (inflation, least) = self._value(op.inputs[0]), WIND_UP[self._real.name]
+            self._advance.append(f"{energy} = {lam} * {energy} + {x} * {x};")
+            most = f"{number(inflation)} / ({energy} + {number(least)})"
+            step = self._use("least_squares_step", w, p, along, size, kept, lam, most, error)
         else:
             gain = self._names.get(f"{name}:mu") or number(op.step)
             if op.rule == "nlms":
-                gain += f" / ({number(1e-8)} + {self._use('dot_product', along, along, size)})"
+                gain += f" / ({number(op.eps)} + {self._use('dot_product', along, along, size)})"
             step = self._use("gradient_step", w, along, size, kept, f"{gain} * {error}")
         self._advance.append(f"{step};")
 
