@@ -12,7 +12,7 @@ cdef class AdaptiveFilter:
     `lines` has the reference and, if it differs, the direction of the update. Each is a ring stored
     twice over, in four copies a sample apart, so that any window is aligned in one of them.
     `covariance` has P for RLS, and a spare row. `energy` is that of the reference, forgotten at the
-    same rate as P.
+    same rate as P, and no item of P's diagonal is above `ceiling`.
 
     NLMS needs the window's energy. A running sum would keep the rounding of a loud past for ever,
     so it is the sum of the `recent` squares and of one of the `older` tails, made afresh each time
@@ -22,7 +22,7 @@ cdef class AdaptiveFilter:
     cdef Py_ssize_t position, length, direction, age
     cdef Rule rule
     cdef double step, kept, forgetting, eps, pending, decay, recent, gain
-    cdef double energy, most_inflation, least_energy
+    cdef double energy, ceiling, most_inflation, least_energy
     cdef double[::1] weights, older
     cdef double[:, :, ::1] lines
     cdef double[:, ::1] covariance
@@ -30,6 +30,7 @@ cdef class AdaptiveFilter:
     def __init__(self, constants, weights, lines, covariance, wind_up):
         self.rule, self.step, self.kept, self.forgetting, self.eps = constants
         self.most_inflation, self.least_energy = wind_up
+        self.ceiling = self.step
         self.weights, self.lines, self.covariance = weights, lines, covariance
         self.direction, self.length = self.lines.shape[0] - 1, self.lines.shape[2] // 2 - 4
         self.decay, self.older, self.gain = 1, self.weights.copy(), self.step
@@ -95,22 +96,25 @@ cdef class AdaptiveFilter:
         cdef Py_ssize_t taps = self.weights.shape[0], i
         cdef const double *x = self.window(0, 0)
         cdef double *gain = &self.covariance[taps, 0]
-        cdef double scale
+        cdef double scale, forget = 1 / self.forgetting
         self.energy = self.forgetting * self.energy + x[taps - 1] * x[taps - 1]
-        self.limit_covariance(self.most_inflation / (self.energy + self.least_energy))
+        if self.ceiling * (self.energy + self.least_energy) > self.most_inflation:
+            self.limit_covariance(self.most_inflation / (self.energy + self.least_energy))
+        self.ceiling *= forget
         for i in range(taps):
             gain[i] = loops.dot(&self.covariance[i, 0], x, taps)
         scale = 1 / (self.forgetting + loops.dot(gain, x, taps))
         for i in range(taps):
             self.weights[i] = self.kept * self.weights[i] + gain[i] * scale * error
-        self.downdate(scale, 1 / self.forgetting)
+        self.downdate(scale, forget)
 
-    cdef inline void limit_covariance(self, double most) noexcept nogil:
+    cdef void limit_covariance(self, double most) noexcept nogil:
         """Keep P's diagonal below `most`, as engine/wind_up.py explains."""
         cdef Py_ssize_t taps = self.weights.shape[0], i, j
         cdef double variance, largest = 0
         for i in range(taps):
             largest = max(largest, self.covariance[i, i])
+        self.ceiling = min(largest, most)
         if largest <= most:
             return
         if largest > 16 * most:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Sequence
+from fractions import Fraction
 from types import ModuleType
 from typing import Any
 
@@ -10,12 +12,25 @@ import numpy as np
 
 from flowsim import limits
 from flowsim.algebra import polynomial as poly
+from flowsim.algebra.numbers import to_float
 from flowsim.algebra.polynomial import ONE, Floats
+from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.response import on_circle
-from flowsim.algebra.sections import cascade
+from flowsim.algebra.roots import roots_of
+from flowsim.algebra.rounding import FAR_OFF, Equation, Equations, Rounding, compare, rounded_to
+from flowsim.algebra.sections import Section, cascade, centre_of, shifted, spread
 from flowsim.algebra.state_space import StateSpace
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.errors import FlowsimError, LimitError, unknown, warn
+
+_EXTREME = 10**18
+"""A gain beyond this, or below its inverse, leaves a float too little range for the signal."""
+_SLOW = Fraction(1, 10**6)
+_SIX_DIGITS = 1e-6
+_ROUNDING = 2.0**-53
+_DROPPED = 1e-14
+"""SciPy takes a numerator's leading coefficients for zero up to this size."""
+_MOST_ROOTS = 200
 
 
 def optional(name: str) -> ModuleType:
@@ -27,18 +42,59 @@ def optional(name: str) -> ModuleType:
         ) from None
 
 
-def sections(system: TransferFunction) -> Floats:
-    """Rows of b0, b1, b2, 1, a1, a2. A delay is kept, as leading zeros of the numerators."""
+def biquads(system: TransferFunction, spread_gain: bool = False) -> list[Section]:
+    """Exact sections of second order at most. A delay is kept, as leading zeros of the numerators.
+
+    The first has the gain, unless that is extreme or `spread_gain` is set.
+    """
     system.require_causal("sections or state equations")
     if system.order > limits.ROOTS:
         raise LimitError(f"the order {system.order:,} is past the limit of {limits.ROOTS:,}.")
-    pairs, delay, rows = cascade(system.ratio, biquads_only=True), system.ratio.delay, []
+    pairs, delay, found = cascade(system.ratio, biquads_only=True), system.ratio.delay, []
+    if spread_gain or not 1 / _EXTREME < abs(system.ratio.gain) < _EXTREME:
+        pairs = spread(pairs)
     while pairs or delay:
         b, a = pairs.pop(0) if pairs else (ONE, ONE)
         taken = min(delay, 2 - max(b.degree(), 0))
         delay -= taken
-        rows.append([float(p[k]) for p in (poly.delayed(b, taken), a) for k in range(3)])
-    return np.array(rows)
+        found.append((poly.delayed(b, taken), a))
+    return found
+
+
+def rows_of(pairs: Sequence[Section]) -> Floats:
+    """Rows of b0, b1, b2, 1, a1, a2."""
+    return np.array([[float(p[k]) for p in pair for k in range(3)] for pair in pairs])
+
+
+def sections(system: TransferFunction) -> Floats:
+    """The rows of `to_sos`, with a warning if even doubles cannot hold them."""
+    pairs = biquads(system)
+    at_risk = any(_sensitivity(Ratio.of(b, a)) > FAR_OFF for b, a in pairs if centre_of(a, _SLOW))
+    if at_risk and (fault := rounding_of(pairs, "double").fault(system.dt and 1 / system.dt)):
+        warn(f"{fault} Sections cannot hold poles so near z = 1 or -1. Use `to_ss`.")
+    return rows_of(pairs)
+
+
+def rounding_of(pairs: Sequence[Section], type: str) -> Rounding:
+    """What rounding each coefficient to "float" or "double" does to these sections in series."""
+    rows = rows_of(pairs)
+    if (largest := abs(rows).max()) > np.finfo(np.float32 if type == "float" else float).max:
+        raise FlowsimError(
+            f"the sections have the number {largest:g}, which a {type} cannot hold.",
+            "Scale the model's units.",
+        )
+    rounded = [
+        [poly.polynomial([rounded_to(type, x) for x in side]) for side in (row[:3], row[3:])]
+        for row in rows
+    ]
+
+    def in_series(each: Sequence[Sequence[poly.Polynomial]]) -> Equations:
+        return {
+            str(i + 1): Equation({str(i): Fraction(1)}, Ratio.of(b, a))
+            for i, (b, a) in enumerate(each)
+        }
+
+    return compare(in_series(pairs), in_series(rounded), [str(len(pairs))], type)
 
 
 def matrices(system: TransferFunction) -> tuple[Floats, Floats, Floats, Floats]:
@@ -52,15 +108,19 @@ def matrices(system: TransferFunction) -> tuple[Floats, Floats, Floats, Floats]:
         )
         A, B, C, D = (np.array(part, dtype=float).reshape(shape) for part, shape in parts)
         return A, B, C, D
-    rows = sections(system)
-    orders = [2 if row[2] or row[5] else 1 if row[1] or row[4] else 0 for row in rows]
+    pairs = biquads(system)
+    orders = [max(b.degree(), a.degree()) for b, a in pairs]
     size = sum(orders)
     # Each row of `update`, and `signal`, weighs the states and then the input.
     update, signal, at = np.zeros((size, size + 1)), np.eye(1, size + 1, size)[0], 0
-    for row, order in zip(rows, orders, strict=True):
-        output = row[0] * signal + np.eye(1, size + 1, at)[0] * bool(order)
+    for (b, a), order in zip(pairs, orders, strict=True):
+        # In powers of z - 1 or z + 1, slow poles keep their digits.
+        centre = centre_of(a, _SLOW)
+        beta, alpha = ([to_float(x) for x in shifted(p, order, centre)] for p in (b, a))
+        output = beta[0] * signal + np.eye(1, size + 1, at)[0] * bool(order)
         for k in range(order):
-            update[at + k] = row[1 + k] * signal - row[4 + k] * output
+            update[at + k] = beta[1 + k] * signal - alpha[1 + k] * output
+            update[at + k, at + k] += int(centre)
             update[at + k, at + k + 1] += k + 1 < order
         signal, at = output, at + order
     # With the last section first, A is block upper triangular, and eigenvalue routines see that.
@@ -68,34 +128,63 @@ def matrices(system: TransferFunction) -> tuple[Floats, Floats, Floats, Floats]:
     return A.copy(), B.copy(), C.copy(), signal[None, size:]
 
 
-def survives_rounding(system: TransferFunction) -> bool:
-    """Whether its coefficients, as doubles, still give its frequency response to six digits."""
-    ratio = system.ratio
-    if ratio.a.degree() <= 2 or ratio.a.degree() > 200:
-        return True
-    angles = [abs(np.angle(pole.value)) for pole in system.distinct_poles if pole.side]
-    w = np.array([*angles, *np.linspace(0, np.pi, 17)]) + 1e-3
-    q, exact = np.exp(-1j * w), on_circle(ratio, w)
+def _sensitivity(ratio: Ratio, b_error: float = 0, a_error: float = 0) -> float:
+    """Bound the error of the direct form in doubles, as a share of the response's peak.
+
+    The two errors are sums over the coefficients, and come on top of their rounding.
+    """
+    short = [p for p in ratio.denominator_parts() if p.degree() <= _MOST_ROOTS]
+    poles = [root for root in roots_of(short) if root.value.imag >= 0]
+    damped = [pole.value for pole in poles if pole.side]
+    # A pole on the circle is judged over a run that outlasts the others.
+    offset = min([1e-3, *(max(abs(abs(pole) - 1), 1e-15) for pole in damped)])
+    undamped = np.angle([pole.value for pole in poles if not pole.side])
+    grid = np.concatenate([np.angle(damped), np.linspace(0, np.pi, 65)])
+    if ratio.a.degree() > sum(p.degree() for p in short):
+        grid = np.concatenate([grid + 1e-9, np.geomspace(1e-6, 3, 200)])
+    clear = abs(grid[:, None] - undamped).min(axis=1, initial=np.inf) > offset / 2
+    w = np.concatenate([grid[clear], undamped + offset])
+    b_error += _ROUNDING * abs(poly.floats(ratio.b)).sum()
+    a_error += _ROUNDING * abs(poly.floats(ratio.a)).sum()
     with np.errstate(all="ignore"):
-        b, a = (np.polyval(poly.floats(p)[::-1], q) for p in (ratio.b, ratio.a))
-        return bool(abs(b / a * q**ratio.delay - exact).max() <= 1e-6 * abs(exact).max())
+        below = abs(on_circle(Ratio(ratio.a), w))
+        gains = abs(on_circle(Ratio(ratio.b), w)) / below
+        worst = ((b_error + a_error * gains) / below).max() / gains.max()
+    return 0.0 if ratio.is_zero else float(np.nan_to_num(worst, nan=np.inf))
+
+
+def _simulates_rightly(system: TransferFunction, form: str) -> bool:
+    """Whether SciPy, which runs "tf" and "zpk" as polynomials, gets six digits right."""
+    if form == "ss":
+        return True
+    with np.errstate(all="ignore"):
+        num, errors = system.num, [0.0, 0.0]
+        if form == "zpk":
+            zeros, poles, gain = system.to_zpk()
+            pairs = (gain * np.poly(zeros), num), (np.poly(poles), system.den)
+            errors = [float(abs(np.polysub(np.atleast_1d(p), q)).sum()) for p, q in pairs]
+    dropped = abs(num[:-1][np.logical_and.accumulate(abs(num[:-1]) <= _DROPPED)]).sum()
+    return _sensitivity(system.ratio, errors[0] + dropped, errors[1]) <= _SIX_DIGITS
 
 
 def _form(system: TransferFunction, form: str | None, forms: tuple[str, ...]) -> str:
-    """The second of `forms` stands in for coefficients that rounding would spoil."""
-    if form is None:
-        return (
-            "ss"
-            if isinstance(system, StateSpace)
-            else "tf"
-            if survives_rounding(system)
-            else forms[1]
-        )
-    if form not in forms:
+    """The form to give, with a warning if it will not do. State equations are the fallback."""
+    if form is not None and form not in forms:
         raise unknown("form", form, forms)
-    if form == "tf" and not survives_rounding(system):
-        warn(f'Rounded to doubles, these coefficients misstate the system. Use form="{forms[1]}".')
-    return form
+    chosen = form or ("ss" if isinstance(system, StateSpace) else "tf")
+    if _simulates_rightly(system, chosen):
+        return chosen
+    has_states = system.is_causal and system.order <= limits.ROOTS
+    if form is None and has_states:
+        return "ss"
+    if form is None and not system.is_causal and "zpk" in forms:
+        return "zpk"
+    fix = 'Use form="ss".' if has_states else "Export its factors one by one."
+    if chosen == "zpk":
+        warn(f"SciPy simulates zeros and poles as polynomials, which misstate this system. {fix}")
+    else:
+        warn(f"In doubles, these polynomials misstate the system when it is simulated. {fix}")
+    return chosen
 
 
 def to_scipy(system: TransferFunction, form: str | None) -> Any:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 
 import numpy as np
 
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.numbers import exact
-from flowsim.algebra.polynomial import ONE, Complexes, Polynomial
+from flowsim.algebra.polynomial import ONE, Complexes, Floats, Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.roots import Root, simple_roots
 from flowsim.errors import LimitError, warn
@@ -17,6 +18,7 @@ Section = tuple[Polynomial, Polynomial]
 
 _WELL_CONDITIONED = 1e3
 _TOLERABLE_IF_SPARSE = 1e6
+NEAR_ONE = Fraction(1, 16)
 
 
 def cascade(ratio: Ratio, biquads_only: bool = False) -> list[Section]:
@@ -41,6 +43,41 @@ def cascade(ratio: Ratio, biquads_only: bool = False) -> list[Section]:
     sections = _ordered(_paired(_quadratics(zeros), _quadratics(poles)))
     (b, a), *rest = sections
     return [(b * poly.to_flint(ratio.gain), a), *rest]
+
+
+def spread(sections: list[Section]) -> list[Section]:
+    """The same product, with its gain shared so that the peak gain moves evenly from 1 to its end.
+
+    The shares are powers of two, so they change no digit of a result.
+    """
+    if len(sections) < 2 or any(b.is_zero() for b, _ in sections):
+        return sections
+    leads = [poly.to_fraction(b[poly.lowest_power(b)]) for b, _ in sections]
+    shapes = [(b / poly.to_flint(k), a) for (b, a), k in zip(sections, leads, strict=True)]
+    sizes = [math.log(abs(k.numerator)) - math.log(k.denominator) for k in leads]
+    peaks = np.cumsum(_log_gains(shapes), axis=0).max(axis=1) + np.cumsum(sizes)
+    goals = peaks[-1] * np.arange(1, len(peaks) + 1) / len(peaks)
+    powers = np.diff(np.round((goals - peaks) / math.log(2)), prepend=0)
+    return [
+        (b * poly.to_flint(Fraction(2) ** int(power)), a)
+        for (b, a), power in zip(sections, powers, strict=True)
+    ]
+
+
+def centre_of(a: Polynomial, small: Fraction = NEAR_ONE) -> Fraction:
+    """The point 1 or -1, if the denominator is below `small` there, and otherwise 0."""
+    size, nearest = min((abs(poly.value_at(a, point)), point) for point in (1, -1))
+    return Fraction(nearest if size < small else 0)
+
+
+def shifted(p: Polynomial, order: int, centre: Fraction) -> list[Fraction]:
+    """The coefficients of z^order p(1/z) in falling powers of z - centre."""
+    values = poly.coefficients(p)
+    values += [Fraction(0)] * (order + 1 - len(values))
+    for end in range(order if centre else 0, 0, -1):
+        for k in range(1, end + 1):
+            values[k] += centre * values[k - 1]
+    return values
 
 
 def root_factor(root: Root) -> Polynomial:
@@ -103,14 +140,8 @@ def _paired(zeros: list[Polynomial], poles: list[Polynomial]) -> list[Section]:
     return sections + [(b, ONE) for _, b in free]
 
 
-def _ordered(sections: list[Section]) -> list[Section]:
-    """Order the sections so that no rounding error is made large and then amplified.
-
-    The error made after some sections scales with their peak gain, and reaches the output through
-    the peak gain of the others. Each step takes the section that keeps that product least.
-    """
-    if len(sections) < 3:
-        return sections
+def _log_gains(sections: list[Section]) -> Floats:
+    """A row for each section, on a grid that has the frequency of every resonance."""
     angles = [np.angle(_outer_root(a)) for _, a in sections if 0 < a.degree() <= 2]
     w = np.concatenate([np.linspace(0, np.pi, 2 * len(sections) + 64), angles])
     q: Complexes = np.exp(-1j * w) * (1 - 1e-7)
@@ -120,8 +151,19 @@ def _ordered(sections: list[Section]) -> list[Section]:
         lags = np.flatnonzero(taps)
         return np.log(abs(sum(taps[lag] * q**lag for lag in lags)) + 1e-18)
 
-    gains = np.array([log_gain(b) - log_gain(a) for b, a in sections])
-    total, so_far = gains.sum(axis=0), np.zeros(len(w))
+    return np.array([log_gain(b) - log_gain(a) for b, a in sections])
+
+
+def _ordered(sections: list[Section]) -> list[Section]:
+    """Order the sections so that no rounding error is made large and then amplified.
+
+    The error made after some sections scales with their peak gain, and reaches the output through
+    the peak gain of the others. Each step takes the section that keeps that product least.
+    """
+    if len(sections) < 3:
+        return sections
+    gains = _log_gains(sections)
+    total, so_far = gains.sum(axis=0), np.zeros(gains.shape[1])
     left, order = list(range(len(sections))), []
     while left:
         trial = so_far + gains[left]

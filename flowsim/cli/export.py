@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import click
 from rich.text import Text
 
+from flowsim.algebra.exports import biquads, rounding_of, rows_of
 from flowsim.analysis.analyze import transfer
 from flowsim.cli.inputs import check_outputs
 from flowsim.cli.shared import json_option, model_command, report
 from flowsim.engine.c.export import TYPES, ExportedC, export_c
-from flowsim.errors import FlowsimError
+from flowsim.engine.c.precision import Deviation, round_off_fault
+from flowsim.errors import FlowsimError, warn
 from flowsim.model.diagram import Diagram
 from flowsim.signals.whole_file import whole_file
+
+_BETTER_FORM = "`--to c` runs the model in a form that keeps more digits, and reports its error."
 
 
 @model_command
@@ -26,7 +31,12 @@ from flowsim.signals.whole_file import whole_file
     help="C99 (the default), or the second-order sections of H(z).",
 )
 @click.option("-o", "target", metavar="FOLDER|FILE", help="The folder for C; a file for sections.")
-@click.option("--type", "type", type=click.Choice(TYPES), help="The C type. Default: double.")
+@click.option(
+    "--type",
+    "type",
+    type=click.Choice(TYPES),
+    help="The number type. Default: double; float for --cmsis.",
+)
 @click.option("--name", metavar="NAME", help="The name of the C files and functions.")
 @click.option("--subsystem", metavar="NAME", help="Export this subsystem alone.")
 @click.option("--input", "inputs", multiple=True, metavar="SIGNAL", help="Start at this signal.")
@@ -52,10 +62,11 @@ def export(
     """Write MODEL as C, or as second-order sections."""
     given = {option: value for option, value in for_c.items() if value is not None}
     if form == "sos":
-        for option in given:
-            raise FlowsimError(f"--{option} is for --to c.")
+        real = given.pop("type", "float" if cmsis else "double")
+        if given:
+            raise FlowsimError(f"--{next(iter(given))} is for --to c.")
         check_outputs([target], model, diagram)
-        _sections(diagram, inputs, outputs, cmsis, target, as_json)
+        _sections(diagram, inputs, outputs, cmsis, real, target, as_json)
         return
     if cmsis:
         raise FlowsimError("--cmsis is for --to sos.")
@@ -77,12 +88,20 @@ def _data(code: ExportedC, paths: list[str]) -> dict[str, Any]:
     error = code.error and {
         "samples": code.error.samples,
         "stimulus": code.error.stimulus,
-        "outputs": {
-            name: {"largest": found.largest, "relative": found.relative}
-            for name, found in code.error.outputs.items()
-        },
+        "outputs": _deviations(code.error.outputs),
+        "bound": code.error.bound,
+        "is_long_enough": code.error.is_long_enough,
+        "trials": [
+            {"stimulus": t.stimulus, "samples": t.samples, "outputs": _deviations(t.outputs)}
+            for t in code.error.trials
+        ],
     }
-    return {"files": paths, **{name: getattr(code, name) for name in names}, "error": error}
+    found = {"error": error, "rounding": asdict(code.rounding), "warnings": list(code.warnings)}
+    return {"files": paths, **{name: getattr(code, name) for name in names}, **found}
+
+
+def _deviations(outputs: dict[str, Deviation]) -> dict[str, Any]:
+    return {name: {"largest": d.largest, "relative": d.relative} for name, d in outputs.items()}
 
 
 def _summary(code: ExportedC, paths: list[str], narrow: bool) -> Text:
@@ -91,6 +110,7 @@ def _summary(code: ExportedC, paths: list[str], narrow: bool) -> Text:
     lines += [f"{title}: {', '.join(names)}" for title, names in groups.items() if names]
     lines += [f"Fixed: {name}, since {why}" for name, why in code.fixed.items()]
     if narrow:
+        lines.append(code.rounding.summary())
         lines.append(str(code.error or "No C compiler for this machine measured float's error."))
     return Text("\n".join(lines))
 
@@ -100,12 +120,21 @@ def _sections(
     inputs: tuple[str, ...],
     outputs: tuple[str, ...],
     cmsis: bool,
+    real: str,
     target: str | None,
     as_json: bool,
 ) -> None:
     if len(inputs) > 1 or len(outputs) > 1:
         raise FlowsimError("sections have one input and one output.", "Give one of each at most.")
-    rows = transfer(diagram, next(iter(inputs), None), next(iter(outputs), None)).to_sos()
+    system = transfer(diagram, next(iter(inputs), None), next(iter(outputs), None))
+    pairs = biquads(system, spread_gain=cmsis or real == "float")
+    rows, rounding = rows_of(pairs), rounding_of(pairs, real)
+    fault = rounding.fault(diagram.fs)
+    if not fault and real == "float":
+        fault = round_off_fault(rows, rounding)
+    faults = [f"{fault} {_BETTER_FORM}"] if fault else []
+    for message in faults:
+        warn(message)
     columns = ["b0", "b1", "b2", "a0", "a1", "a2"]
     if cmsis:
         # CMSIS-DSP adds its feedback terms, where SciPy and MATLAB subtract them.
@@ -117,4 +146,9 @@ def _sections(
         with whole_file(target) as draft:
             draft.write_text(text + "\n", encoding="utf-8")
         text = f"Wrote {len(sections)} section(s) to {target}."
-    report(as_json, lambda: {"columns": columns, "sections": sections}, lambda: Text(text))
+    data = {"columns": columns, "sections": sections}
+    report(
+        as_json,
+        lambda: {**data, "rounding": asdict(rounding), "warnings": faults},
+        lambda: Text(text),
+    )

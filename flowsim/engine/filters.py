@@ -11,12 +11,11 @@ from flowsim.algebra import polynomial as poly
 from flowsim.algebra.linear_equations import general_solution
 from flowsim.algebra.polynomial import ONE, Polynomial
 from flowsim.algebra.ratio import Ratio
-from flowsim.algebra.sections import Section, cascade
+from flowsim.algebra.sections import Section, cascade, centre_of, shifted, spread
 from flowsim.engine.operations import Lag, Taps
 from flowsim.model.primitives import Past
 
 _FEW_TAPS = 16
-_NEAR_ONE = Fraction(1, 16)
 
 _Terms = list[tuple[str, Fraction]]
 
@@ -27,7 +26,8 @@ class Realisation:
     The parts of `y` are `y:1`, `y:2`, ..., and the next value of a state `y:1` is `y:1+`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, spread_gain: bool = False) -> None:
+        self._spread_gain = spread_gain
         self.sums: dict[str, dict[str, Fraction]] = {}
         self.lines: dict[str, Lag | Taps] = {}
         self._owner, self._count = "", 0
@@ -46,6 +46,8 @@ class Realisation:
             self._lag(x, ratio.delay, before, y)
             return
         sections, delay = cascade(ratio), ratio.delay
+        if self._spread_gain:
+            sections = spread(sections)
         for i, (b, a) in enumerate(sections):
             # A section whose denominator is longer than its numerator holds a delay at no cost.
             taken = min(delay, max(a.degree() - b.degree(), 0))
@@ -88,7 +90,7 @@ class Realisation:
         The coefficients of such a section are small differences, which are taken before rounding.
         """
         centre = centre_of(a)
-        beta, alpha = (_shifted(p, len(start), centre) for p in (b, a))
+        beta, alpha = (shifted(p, len(start), centre) for p in (b, a))
         states = [self._fresh() for _ in start]
         self.add_sum(y, [(x, beta[0]), *((first, Fraction(1)) for first in states[:1])])
         for k, state in enumerate(states, 1):
@@ -116,21 +118,6 @@ class Realisation:
 
 def _order(section: Section) -> int:
     return max(section[0].degree(), section[1].degree())
-
-
-def centre_of(a: Polynomial) -> Fraction:
-    size, nearest = min((abs(poly.value_at(a, point)), point) for point in (1, -1))
-    return Fraction(nearest if size < _NEAR_ONE else 0)
-
-
-def _shifted(p: Polynomial, order: int, centre: Fraction) -> list[Fraction]:
-    """The coefficients of z^order p(1/z) in falling powers of z - centre."""
-    values = poly.coefficients(p)
-    values += [Fraction(0)] * (order + 1 - len(values))
-    for end in range(order if centre else 0, 0, -1):
-        for k in range(1, end + 1):
-            values[k] += centre * values[k - 1]
-    return values
 
 
 def _whole(sections: Sequence[Section]) -> Section:

@@ -27,12 +27,13 @@ _OPERATIONS: WeakKeyDictionary[Netlist, Mapping[str, Operation]] = WeakKeyDictio
 def operations(netlist: Netlist) -> Mapping[str, Operation]:
     """The delays first, and then each operation after those whose present sample it reads."""
     if netlist not in _OPERATIONS:
-        _OPERATIONS[netlist] = _lowered(netlist)
+        _OPERATIONS[netlist] = lowered(netlist)
     return _OPERATIONS[netlist]
 
 
-def _lowered(netlist: Netlist) -> dict[str, Operation]:
-    parts = Realisation()
+def lowered(netlist: Netlist, spread_gain: bool = False) -> dict[str, Operation]:
+    """With `spread_gain`, the signals between a filter's sections stay within a float's range."""
+    parts = Realisation(spread_gain)
     for name, node in netlist.nodes.items():
         if isinstance(node, Weighted):
             parts.add_sum(name, node.feedthrough.items())

@@ -29,6 +29,11 @@ class Weighted:
     """The weights in terms of parameters."""
 
     @property
+    def is_wire(self) -> bool:
+        """Whether it only passes its one input on."""
+        return self.weights == (Fraction(1),)
+
+    @property
     def feedthrough(self) -> dict[str, Fraction]:
         """The weight of each input's present sample."""
         total = dict.fromkeys(self.inputs, Fraction(0))

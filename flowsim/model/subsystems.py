@@ -46,7 +46,11 @@ class Subsystem:
         wired: Mapping[str, str],
         place: Place | None = None,
     ) -> None:
-        """The inner names get the first of `outputs` and a dot in front."""
+        """The inner names get the first of `outputs` and a dot in front.
+
+        The order of the blocks records that of the ports, which exported C follows: the inputs come
+        first, and the signals `outputs` last.
+        """
         inner, prefix = self.diagram, f"{outputs[0]}."
         inner.check_wiring()
         if len(outputs) > len(inner.outputs):
@@ -68,9 +72,19 @@ class Subsystem:
                 source = with_held(stimulus, lambda e: substituted(e, moved))
                 outer.place(prefix + port, Placed(Stimulus(source), (), place=place))
         names = {name: prefix + name for name in (*inner.inputs, *inner.blocks)}
-        copy_blocks(inner, inner.blocks, outer, names, moved, prefix)
+        copy_blocks(inner, _outputs_in_order(inner, len(outputs)), outer, names, moved, prefix)
         for name, port in zip(outputs, inner.outputs, strict=False):
             outer.place(name, Placed(Sum("+"), (prefix + port,), place=place))
+
+
+def _outputs_in_order(inner: Diagram, named: int) -> dict[str, Placed]:
+    """The blocks, with the outputs after the first `named` moved into their declared order."""
+    blocks = dict(inner.blocks)
+    rest = [name for name in inner.outputs[named:] if name in blocks]
+    if rest != [name for name in blocks if name in rest]:
+        for name in rest:
+            blocks[name] = blocks.pop(name)
+    return blocks
 
 
 def copy_blocks(

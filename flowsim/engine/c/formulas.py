@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.expression import Expression, fold
@@ -14,11 +15,28 @@ from flowsim.algebra.symbolic import Multinomial
 from flowsim.engine.c.routines import applied
 from flowsim.engine.c.spelling import Real
 
-Coefficient = Fraction | str
-"""A fixed number, or a formula."""
-
 _STEPPED = ("floor", "ceil", "round", "sign")
 _MOST_ABOVE, _MOST_BELOW = 32, 3
+_WIDENED, _NARROWED = "(double)", "(float)"
+
+
+class Formula(NamedTuple):
+    """A number that follows parameters: its C, and its exact value for those of a scope."""
+
+    text: str
+    value: Callable[[Scope], Fraction]
+
+
+Coefficient = Fraction | Formula
+
+
+class DifferenceEquation(NamedTuple):
+    """The sum of a[k] y[n-k] is that of b[k] x[n-k]. Each weight is a polynomial in symbols."""
+
+    b: Mapping[int, Multinomial]
+    a: Mapping[int, Multinomial]
+    quotient: Callable[[Multinomial, Multinomial], Coefficient]
+    """Gives the ratio of two such polynomials."""
 
 
 class CannotFollow(Exception):
@@ -30,18 +48,35 @@ class CannotFollow(Exception):
 
 
 class Formulas:
-    """`fields` has the C for each parameter that is to be followed."""
+    """`fields` has the C for each parameter that is to be followed.
+
+    A formula is worked out in double and then rounded: in float, 1 - exp(-dt/tau) has few digits.
+    """
 
     def __init__(self, scope: Scope, fields: Mapping[str, str], real: Real) -> None:
-        self._scope, self._fields, self._real = LetteredScope(scope, fields), fields, real
+        self._scope, self._real = LetteredScope(scope, fields), Real("double")
+        self._is_narrow = real != self._real
+        self._fields = {n: _WIDENED + c if self._is_narrow else c for n, c in fields.items()}
 
     def followed(self, expression: Expression) -> set[str]:
         return self._scope.followed(expression)
 
-    def number(self, expression: Expression) -> str:
+    def number(self, expression: Expression) -> Formula:
         text = fold(expression, self._spelled, self._operands)
         inner = expression.unnamed().op in ("sum", "product") and self.followed(expression)
-        return text[1:-1] if inner else text
+        return Formula(self._stored(text[1:-1] if inner else text), lambda s: s.number(expression))
+
+    def less_one(self, formula: Formula) -> Formula:
+        """The formula minus 1, with the 1 taken off before it is rounded."""
+        text = self._stored(f"{formula.text.removeprefix(_NARROWED)} - 1")
+        return Formula(text, lambda scope: formula.value(scope) - 1)
+
+    def _stored(self, text: str) -> str:
+        if not self._is_narrow:
+            return text
+        return (
+            text.removeprefix(_WIDENED) if text in self._fields.values() else f"{_NARROWED}({text})"
+        )
 
     def _operands(self, node: Expression) -> Sequence[Expression]:
         if not (names := self.followed(node)):
@@ -78,10 +113,7 @@ class Formulas:
             return f"({text})" if node.value in ("min", "max") else text
         return parts[0]
 
-    def difference_equation(
-        self, system: Expression
-    ) -> tuple[dict[int, Coefficient], dict[int, Coefficient]]:
-        """The weight of x[n-k] and of y[n-k] in y[n], by k."""
+    def difference_equation(self, system: Expression) -> DifferenceEquation:
         value = self._scope.lettered(system)
         for name, where in self._scope.substituted.items():
             raise CannotFollow({name}, where)
@@ -92,31 +124,29 @@ class Formulas:
         # One difference equation of high order would lose the accuracy that sections keep.
         if len(above) > _MOST_ABOVE or len(below) > _MOST_BELOW:
             raise CannotFollow(self.followed(system), "in an H(z) block of high order")
-        known = [poly.to_flint(Fraction(self._value(name))) for name in value.symbols]
-        if 0 not in below or (first := below.pop(0))(poly.to_flint(Fraction(0)), *known) == 0:
+        sources = [self._scope.symbols[name][0] for name in value.symbols]
+        if 0 not in below or _value(below[0], sources, self._scope) == 0:
             raise CannotFollow(self.followed(system), "in the order of an H(z) block")
-        symbols = [
-            fold(self._scope.symbols[name][0], self._spelled, self._operands)
-            for name in value.symbols
-        ]
-        return (
-            {lag: self._quotient(c, first, symbols) for lag, c in above.items()},
-            {lag: self._quotient(-c, first, symbols) for lag, c in below.items()},
-        )
+        return DifferenceEquation(above, below, lambda p, q: self._quotient(p, q, sources))
 
-    def _value(self, symbol: str) -> Fraction:
-        return self._scope.number(self._scope.symbols[symbol][0])
-
-    def _quotient(self, above: Multinomial, below: Multinomial, names: list[str]) -> Coefficient:
+    def _quotient(
+        self, above: Multinomial, below: Multinomial, sources: Sequence[Expression]
+    ) -> Coefficient:
+        if above.is_zero():
+            return Fraction(0)
         common = above.gcd(below)
         above, below = above / common, below / common
         scale = below.leading_coefficient()
         above, below = above / scale, below / scale
-        if not below.is_one():
-            return f"({self._polynomial(above, names)}) / ({self._polynomial(below, names)})"
-        if above.is_constant():
+        if below.is_one() and above.is_constant():
             return poly.to_fraction(above.leading_coefficient())
-        return self._polynomial(above, names)
+        names = [fold(source, self._spelled, self._operands) for source in sources]
+        text = self._polynomial(above, names)
+        if not below.is_one():
+            text = f"({text}) / ({self._polynomial(below, names)})"
+        return Formula(
+            self._stored(text), lambda s: _value(above, sources, s) / _value(below, sources, s)
+        )
 
     def _polynomial(self, p: Multinomial, symbols: Sequence[str]) -> str:
         return self._real.sum(
@@ -126,3 +156,9 @@ class Formulas:
             )
             for powers, c in p.terms()
         )
+
+
+def _value(p: Multinomial, sources: Sequence[Expression], scope: Scope) -> Fraction:
+    """The value of a polynomial without z, whose symbols stand for `sources`."""
+    known = (poly.to_flint(scope.number(source)) for source in sources)
+    return poly.to_fraction(p(poly.to_flint(0), *known))

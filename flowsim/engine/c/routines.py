@@ -93,17 +93,18 @@ static void downdate(REAL *p, size_t size, REAL scale, REAL factor)
             p[i * size + j] = (p[i * size + j] - gain[i] * gain[j] * scale) * factor;
 }
 
-/* Keeps P's diagonal below `most`, so that P cannot wind up where the input does not excite it. */
-static void limit_covariance(REAL *p, size_t size, REAL most)
+/* Keeps P's diagonal below `most`, so that P cannot wind up where the input does not excite it.
+ * Returns a ceiling on the diagonal. */
+static REAL limit_covariance(REAL *p, size_t size, REAL most)
 {
     REAL largest = 0;
     for (size_t i = 0; i < size; i++)
         largest = p[i * size + i] > largest ? p[i * size + i] : largest;
     if (largest <= most)
-        return;
+        return largest;
     if (largest > 16 * most) {
         downdate(p, size, 0, most / largest);
-        return;
+        return most;
     }
     for (size_t i = 0; i < size; i++) {
         const REAL variance = p[i * size + i];
@@ -114,14 +115,14 @@ static void limit_covariance(REAL *p, size_t size, REAL most)
             downdate(p, size, variance - most / 4, 1);
         }
     }
+    return most;
 }
 
 /* One step of RLS. `p` has `size` rows of P, and a spare row. */
 static void least_squares_step(REAL *w, REAL *p, const REAL *x, size_t size, REAL kept,
-    REAL forgetting, REAL most, REAL error)
+    REAL forgetting, REAL error)
 {
     REAL *gain = p + size * size;
-    limit_covariance(p, size, most);
     for (size_t i = 0; i < size; i++)
         gain[i] = dot_product(p + i * size, x, size);
     const REAL scale = 1 / (forgetting + dot_product(gain, x, size));

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import dropwhile
 
 from flowsim.engine.lowering import constants
 from flowsim.errors import FlowsimError, unknown
 from flowsim.model.names import block_of, is_anonymous
 from flowsim.model.netlist import Netlist
-from flowsim.model.primitives import Driven
+from flowsim.model.primitives import Driven, Weighted
 
 
 def subsystems(netlist: Netlist) -> list[str]:
@@ -18,7 +19,7 @@ def subsystems(netlist: Netlist) -> list[str]:
 
 
 def boundary(netlist: Netlist, subsystem: str) -> tuple[list[str], list[str]]:
-    """Its signals that are made from outer ones, and those that are read outside."""
+    """Its signals that are made from outer ones, and those that are read outside, as declared."""
     if subsystem not in (known := subsystems(netlist)):
         fix = "" if known else "To export part of the model, name its inputs and outputs."
         raise unknown("subsystem", subsystem, known, fix=fix)
@@ -30,10 +31,33 @@ def boundary(netlist: Netlist, subsystem: str) -> tuple[list[str], list[str]]:
 
     inside = {name: node for name, node in netlist.nodes.items() if is_inside(name)}
     read = {x for name, node in netlist.nodes.items() if name not in inside for x in node.inputs}
+    named = _named_outputs(netlist, subsystem, inside)
+    others = [name for name in inside if name in read or name in netlist.outputs]
     return (
         [name for name, node in inside.items() if not all(x in inside for x in node.inputs)],
-        [name for name in inside if name in read or name in netlist.outputs],
+        list(dict.fromkeys(named + others)),
     )
+
+
+def _named_outputs(netlist: Netlist, subsystem: str, inside: Collection[str]) -> list[str]:
+    """The outputs that `u, v = Pid(e)` names. Their copies follow one another, from `u` on."""
+    found = []
+    for name in dropwhile(lambda name: name != subsystem, netlist.nodes):
+        node = netlist.nodes[name]
+        is_copy = isinstance(node, Weighted) and node.is_wire and node.inputs[0] in inside
+        if not is_copy or netlist.place(name) != netlist.place(subsystem):
+            break
+        found.append(node.inputs[0])
+    return found
+
+
+def with_ports_in_order(part: Netlist, ports: Collection[str], prefix: str) -> Netlist:
+    """An input that was left to its default source takes its declared place among `ports`."""
+    places = {name: i for i, name in enumerate(part.nodes)}
+    last = max((places[name] for name in ports), default=-1)
+    early = [n for n in part.inputs if n.startswith(prefix) and places[n] <= last]
+    inputs = dict.fromkeys([*sorted(early, key=places.__getitem__), *part.inputs])
+    return replace(part, inputs=tuple(inputs))
 
 
 def selected(netlist: Netlist, cuts: Sequence[str], outputs: Sequence[str]) -> Netlist:

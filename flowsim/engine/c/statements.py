@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from flowsim.algebra.numbers import to_float
+from flowsim.engine.c.accumulators import compensated
 from flowsim.engine.c.routines import ROUTINES, applied
 from flowsim.engine.c.spelling import Namespace, Real, folded
-from flowsim.engine.lowering import constants, operations
+from flowsim.engine.lowering import constants, lowered, operations
 from flowsim.engine.operations import Combination, Lag, Operation, Taps
 from flowsim.engine.wind_up import WIND_UP
 from flowsim.errors import FlowsimError
@@ -56,7 +57,11 @@ class Statements:
         self._constants = {
             n: v for n, v in constants(unit.netlist).items() if n not in unit.formulas
         }
-        ops = operations(unit.netlist)
+        if unit.real.name == "float":
+            ops: Mapping[str, Operation] = compensated(lowered(unit.netlist, spread_gain=True))
+        else:
+            ops = operations(unit.netlist)
+        self.operations = ops
         needed = _needed(ops, unit.outputs)
         self._space = Namespace([*_OWN_NAMES, *(f"{unit.name}_{end}" for end in _OWN_ENDINGS)])
         signals = dict.fromkeys([*unit.inputs, *unit.outputs, *ops, *unit.formulas])
@@ -214,17 +219,30 @@ class Statements:
         if op.rule == "rls":
             p = self._array(name, "covariance", size * (size + 1))
             self._fill(size, f"{p}[k * {size + 1}] = {number(op.step)}")
-            energy, lam = self._scalar(self._real, name, "energy"), number(op.forgetting)
-            x, (inflation, least) = self._value(op.inputs[0]), WIND_UP[self._real.name]
-            self._advance.append(f"{energy} = {lam} * {energy} + {x} * {x};")
-            most = f"{number(inflation)} / ({energy} + {number(least)})"
-            step = self._use("least_squares_step", w, p, along, size, kept, lam, most, error)
+            self._limit_covariance(name, op, p)
+            step = self._use(
+                "least_squares_step", w, p, along, size, kept, number(op.forgetting), error
+            )
         else:
             gain = self._names.get(f"{name}:mu") or number(op.step)
             if op.rule == "nlms":
                 gain += f" / ({number(op.eps)} + {self._use('dot_product', along, along, size)})"
             step = self._use("gradient_step", w, along, size, kept, f"{gain} * {error}")
         self._advance.append(f"{step};")
+
+    def _limit_covariance(self, name: str, op: Adapted, p: str) -> None:
+        """P grows by 1/lam a sample at most, so its diagonal is seldom worth a look."""
+        number, x = self._real.number, self._value(op.inputs[0])
+        energy, ceiling = (self._scalar(self._real, name, role) for role in ("energy", "ceiling"))
+        most, least = map(number, WIND_UP[self._real.name])
+        self.start.append(f"state->{ceiling} = {number(op.step)};")
+        limited = f"limit_covariance({p}, {len(op.weights)}, {most} / ({energy} + {least}))"
+        self._advance += [
+            f"{energy} = {number(op.forgetting)} * {energy} + {x} * {x};",
+            f"if ({ceiling} * ({energy} + {least}) > {most})",
+            f"    {ceiling} = {limited};",
+            f"{ceiling} *= {number(1 / op.forgetting)};",
+        ]
 
 
 def _needed(ops: Mapping[str, Operation], outputs: Iterable[str]) -> set[str]:

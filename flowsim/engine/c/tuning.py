@@ -7,13 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 from flowsim.algebra.expression import DT, Expression, held
-from flowsim.algebra.polynomial import ONE
-from flowsim.algebra.ratio import Ratio
-from flowsim.engine.c.formulas import CannotFollow, Coefficient, Formulas
+from flowsim.algebra.sections import NEAR_ONE
+from flowsim.engine.c.formulas import CannotFollow, Formula, Formulas
 from flowsim.engine.c.spelling import Namespace, Real
+from flowsim.engine.c.tunable_filter import TunableFilter
 from flowsim.errors import FlowsimError, LimitError, unknown
 from flowsim.model.adaptive import LMS, FxLMS
 from flowsim.model.blocks import Block, Gain, Stimulus, System
@@ -22,18 +21,20 @@ from flowsim.model.functions import FUNCTIONS
 from flowsim.model.names import block_of
 from flowsim.model.netlist import Netlist
 from flowsim.model.nonlinear import Clip, Deadzone, RateLimit, Relay
-from flowsim.model.primitives import Applied, Driven, Filtered, Past, Weighted
+from flowsim.model.primitives import Applied, Driven, Filtered, Weighted
 from flowsim.signals.sources import Constant
 
 
 @dataclass(frozen=True)
 class Tuning:
     netlist: Netlist
-    formulas: Mapping[str, str]
+    formulas: Mapping[str, Formula]
     fields: Mapping[str, str]
     """The C name of each parameter that may be changed."""
     fixed: Mapping[str, str]
     """Each other parameter that the netlist depends on, with the reason."""
+    changes: Collection[str]
+    """The signals that are zero except just after a change of parameters."""
 
 
 def tuned(
@@ -60,7 +61,8 @@ def tuned(
         try:
             rewriting.refuse(initials, "in an initial condition")
             rewriting.refuse(held(netlist.scope.sample_time), "in the sample time")
-            return Tuning(rewriting.of(blocks), rewriting.formulas, fields, fixed)
+            rewritten = rewriting.of(blocks)
+            return Tuning(rewritten, rewriting.formulas, fields, fixed, rewriting.changes)
         except CannotFollow as found:
             for name in sorted(found.names.intersection(wanted or ())):
                 raise FlowsimError(
@@ -78,7 +80,8 @@ class _Rewriting:
         for name, node in netlist.nodes.items():
             if isinstance(node, Driven):
                 self._constants.setdefault(block_of(name), []).append(name)
-        self.formulas: dict[str, str] = {}
+        self.formulas: dict[str, Formula] = {}
+        self.changes: list[str] = []
 
     def refuse(self, expressions: Iterable[Expression], where: str) -> None:
         if names := set().union(*map(self._spell.followed, expressions)):
@@ -88,11 +91,40 @@ class _Rewriting:
         for name, block in blocks.items():
             if any(map(self._spell.followed, held(block))):
                 self._block(name, block)
+        for name, node in list(self._nodes.items()):
+            if isinstance(node, Weighted):
+                self._as_accumulator(name, node)
         netlist = replace(self._netlist, nodes=self._nodes, past=self._past)
         # Such a loop is solved before the export, and a gain that is 0 now may close one later.
         for loop in netlist.instant_loops:
             self.refuse(held(tuple(blocks[block_of(n)] for n in loop)), "in a loop without delay")
         return netlist
+
+    def _as_accumulator(self, y: str, node: Weighted) -> None:
+        """Write a y[n-1] in the sum y as y[n-1] + (a - 1) y[n-1], if a is tunable and near 1."""
+        terms = node.feedthrough
+        for term, weight in terms.items():
+            product = self._nodes[term]
+            while isinstance(product, Weighted) and product.is_wire and product is not node:
+                product = self._nodes[product.inputs[0]]
+            if not isinstance(product, Applied) or product.function.name != "multiply":
+                continue
+            gain, last = self.formulas.get(product.inputs[0]), product.inputs[1]
+            delay = self._nodes[last]
+            if (
+                gain is not None
+                and weight == 1
+                and isinstance(delay, Filtered)
+                and (delay.inputs, delay.ratio.delay) == ((y,), 1)
+                and delay.ratio.b == delay.ratio.a
+                and abs(gain.value(self._netlist.scope) - 1) < NEAR_ONE
+            ):
+                leak = f"{y}:leak"
+                self._nodes[leak] = self._product(f"{leak}_rate", self._spell.less_one(gain), last)
+                del terms[term]
+                terms |= {leak: weight, last: terms.get(last, 0) + weight}
+                self._nodes[y] = Weighted(tuple(terms), tuple(terms.values()))
+                return
 
     def _block(self, name: str, block: Block) -> None:
         node = self._nodes[name]
@@ -102,7 +134,7 @@ class _Rewriting:
             )
         elif isinstance(block, System) and isinstance(node, Filtered) and node.states is None:
             try:
-                self._filter(name, node.inputs[0], *self._spell.difference_equation(block.system))
+                self._filter(name, node, block.system)
             except LimitError:
                 self.refuse([block.system], "in an H(z) block of high order")
                 raise
@@ -134,24 +166,13 @@ class _Rewriting:
             return {}, held(block)
         return dict(zip(signals, values, strict=True)), rest
 
-    def _product(self, coefficient: str, formula: str, x: str) -> Applied:
+    def _product(self, coefficient: str, formula: Formula, x: str) -> Applied:
         self._nodes[coefficient], self.formulas[coefficient] = Driven(None), formula
         return Applied((coefficient, x), FUNCTIONS["multiply"])
 
-    def _filter(self, y: str, x: str, *sides: Mapping[int, Coefficient]) -> None:
-        """Direct form I: its state is past samples, which keep their meaning as gains change."""
-        terms: dict[str, Fraction] = {}
-        for signal, letter, weight, side in zip((x, y), "xy", "ba", sides, strict=True):
-            past, reached = self._past.get(signal, Past()), 0
-            for lag, coefficient in sorted(side.items()):
-                if lag:
-                    delay = Filtered((signal,), Ratio(ONE, delay=lag - reached))
-                    signal, reached = f"{y}:{letter}{lag}", lag
-                    self._nodes[signal], self._past[signal] = delay, past.delayed(lag)
-                if isinstance(coefficient, str):
-                    term = f"{y}:{weight}{lag}{letter}"
-                    self._nodes[term] = self._product(f"{y}:{weight}{lag}", coefficient, signal)
-                    terms[term] = Fraction(1)
-                else:
-                    terms[signal] = coefficient
-        self._nodes[y] = Weighted(tuple(terms), tuple(terms.values()))
+    def _filter(self, name: str, node: Filtered, system: Expression) -> None:
+        made = TunableFilter(name, node, self._spell.difference_equation(system), self._past)
+        self._nodes |= made.nodes
+        self._past |= made.past
+        self.formulas |= made.formulas
+        self.changes += made.changes
