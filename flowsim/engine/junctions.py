@@ -8,19 +8,26 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import networkx as nx
+import numpy as np
 
+from flowsim.algebra import polynomial as poly
 from flowsim.algebra.numbers import to_float
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.response import on_circle
+from flowsim.algebra.roots import roots_of
 from flowsim.engine.lowering import constants
 from flowsim.model.netlist import Netlist, signal_graph
-from flowsim.model.primitives import Adapted, Applied, Weighted
+from flowsim.model.primitives import Adapted, Applied, Filtered, Weighted
+
+_MOST_POLES = 32
 
 
 @dataclass(frozen=True)
 class Junction:
     """The sum e = d - y, or e = d - S y, behind an adaptive filter's error.
 
-    `desired` has the size of the weight of each term that no adaptive filter's output reaches. It
-    is empty where those terms are not all that drives the sum, and so say nothing of its size.
+    `desired` has each other signal that drives the sum, with the size of its gain to there. It is
+    empty where such a gain is not known, as through a nonlinear block.
     """
 
     error: str
@@ -63,15 +70,38 @@ def _junction(
         passed.add(at)
         if len(before := [x for x in graph.pred[at] if x in reached]) == 1:
             at = before[0]
+    # Other signals may enter before a filter, as the probing noise v does in e = d - S (y + v).
+    entries = [name for name in path if outside(name)]
+    loop_free = nx.is_directed_acyclic_graph(paths := graph.subgraph(path))
+    carriers = {x for name in entries if loop_free for x in nx.descendants(paths, name)}
     desired: defaultdict[str, float] = defaultdict(float)
-    sums, waiting = set(), [(at, 1.0)]
+    followed, waiting = set(), [(at, 1.0)]
     while waiting:
         name, size = waiting.pop()
+        node = netlist.nodes[name]
         if name not in reached:
             desired[name] += size
-        elif name not in sums and isinstance(node := netlist.nodes[name], Weighted):
-            sums.add(name)
+        elif name in followed:
+            continue
+        elif isinstance(node, Weighted):
+            followed.add(name)
             waiting += [(x, size * abs(to_float(w))) for x, w in node.feedthrough.items()]
-    if any(outside(name) for name in path - sums) or any(map(netlist.past.get, path)):
+        elif name in carriers and isinstance(node, Filtered) and (gain := _peak_gain(node.ratio)):
+            followed.add(name)
+            waiting.append((node.inputs[0], size * gain))
+    if not followed.issuperset(entries) or any(map(netlist.past.get, path)):
         return Junction(error, {})
     return Junction(at, dict(desired))
+
+
+def _peak_gain(ratio: Ratio) -> float | None:
+    """About the most that a filter amplifies. None if it is not stable, or has many poles."""
+    if ratio.a.degree() == 0:
+        return float(abs(poly.floats(ratio.b)).sum())
+    if ratio.a.degree() > _MOST_POLES:
+        return None
+    poles = roots_of(ratio.denominator_parts())
+    if any(pole.side >= 0 for pole in poles):
+        return None
+    w = np.concatenate([np.angle([pole.value for pole in poles]), np.linspace(0, np.pi, 64)])
+    return float(abs(on_circle(ratio, w)).max())

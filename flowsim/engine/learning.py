@@ -11,6 +11,7 @@ import numpy as np
 from flowsim import _kernels
 from flowsim.algebra.polynomial import Floats
 from flowsim.engine.junctions import Junction, junctions
+from flowsim.engine.memory import aligned
 from flowsim.engine.parts import Part
 from flowsim.errors import warn
 from flowsim.model.netlist import Netlist
@@ -89,11 +90,18 @@ class Learning:
         self.adapts = bool(self._filters)
         self.diverged: set[str] = set()
         self._stages = list(stages)
+        self._rooms: dict[str, Floats] = {}
         self._taken: list[tuple[int, dict[str, Floats]]] = []
 
     def weights(self) -> dict[str, Floats]:
         """Those of each adaptive block, the newest sample's first."""
         return {name: w for part, stage in self._stages for name, w in part.learned(stage).items()}
+
+    def room(self, name: str, count: int) -> Floats:
+        """An array for `count` samples of a watched signal that is not recorded. It is reused."""
+        if len(self._rooms.get(name, ())) < count:
+            self._rooms[name] = aligned((count,), np.empty)
+        return self._rooms[name][:count]
 
     def listen(self, signals: Mapping[str, Floats | float], start: int, count: int) -> None:
         """Take `count` samples of the watched signals. A constant may be given as a number."""

@@ -91,6 +91,7 @@ def test_the_sample_does_not_depend_on_the_chunks(chunk):
     [
         "y = fxlms(x, e, -z^-2, taps=4, mu=0.01)\ne = d - z^-2*y",
         "y = nlms(x, e, taps=4, mu=0.01)\ne = y - d",
+        "y = fxlms(x, e, -1/z, taps=4, mu=0.01)\ne = d - 0.9/(z - 0.1)*(y + noise(0.1))",
         "y = nlms(x, 0.5*tanh(e/1000)*2000, taps=4, mu=0.01)\ne = y - d",
         "y = nlms(x, e, taps=4, mu=1e7)\ne = 1e-9*d + 1e-9*y",
     ],
@@ -102,7 +103,7 @@ def test_a_canceller_that_ends_far_louder_is_reported(equations):
 
 
 def test_divergence_is_noticed_where_the_desired_signal_is_not_known():
-    diagram = canceller("y = nlms(x, e, taps=4, mu=0.1)\ne = 0.001*x + 0.5/z*(y - d)/(1 - 0.5/z)")
+    diagram = canceller("y = nlms(x, e, taps=4, mu=0.1)\ne = 0.001*x + (y - d) + 1e-9*tanh(y - d)")
     inputs = {"x": 1 + 0.1 * NOISE[0], "d": 1}
     assert "diverged at sample" in warning_of(diagram, inputs)[0]
 
@@ -116,6 +117,7 @@ def test_divergence_is_noticed_where_the_desired_signal_is_not_known():
         "y = nlms(x, e, taps=4, mu=0.5)\ne = butter(12, w=0.01)*x - y",
         "y = nlms(x, e, taps=4, mu=0.5, initial=[1e4])\ne = 0.01*x - y",
         "y = fxlms(x, e, z^-1, taps=4, mu=0.1)\ne = 1e-6*d - z^-1*(y - 1e9*x)",
+        "y = nlms(x, e, taps=4, mu=0.5)\ne = 1e-6*d + max(1e9*x - y, -1e12) + 1e-9*y",
         "y = nlms(x, e, taps=2, mu=0.2)\nv = nlms(d, e, taps=2, mu=0.2)\ne = x + 1e7*d - y - v",
     ],
 )
