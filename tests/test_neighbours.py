@@ -128,7 +128,7 @@ def test_exports_keep_delays_and_small_coefficients():
 
 def test_a_narrow_filter_is_exported_in_a_form_that_holds_it():
     H = fl.butter(16, w=0.02 * np.pi)
-    assert isinstance(H.to_scipy(), signal.ZerosPolesGain)
+    assert isinstance(H.to_scipy(), signal.StateSpace)
     assert abs(H.to_control().poles()).max() == pytest.approx(abs(H.poles[0]))
     with pytest.warns(fl.FlowsimWarning, match="misstate"):
         H.to_scipy("tf")
