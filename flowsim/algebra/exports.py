@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from types import ModuleType
@@ -133,6 +134,13 @@ def _sensitivity(ratio: Ratio, b_error: float = 0, a_error: float = 0) -> float:
 
     The two errors are sums over the coefficients, and come on top of their rounding.
     """
+    if ratio.is_zero:
+        return 0.0
+    taps = poly.floats(ratio.b)
+    b_error += _ROUNDING * abs(taps).sum()
+    if ratio.a.degree() == 0:
+        # No tap is larger than the peak of the response.
+        return float(b_error / abs(taps).max()) if taps.any() else math.inf
     short = [p for p in ratio.denominator_parts() if p.degree() <= _MOST_ROOTS]
     poles = [root for root in roots_of(short) if root.value.imag >= 0]
     damped = [pole.value for pole in poles if pole.side]
@@ -144,13 +152,12 @@ def _sensitivity(ratio: Ratio, b_error: float = 0, a_error: float = 0) -> float:
         grid = np.concatenate([grid + 1e-9, np.geomspace(1e-6, 3, 200)])
     clear = abs(grid[:, None] - undamped).min(axis=1, initial=np.inf) > offset / 2
     w = np.concatenate([grid[clear], undamped + offset])
-    b_error += _ROUNDING * abs(poly.floats(ratio.b)).sum()
     a_error += _ROUNDING * abs(poly.floats(ratio.a)).sum()
     with np.errstate(all="ignore"):
         below = abs(on_circle(Ratio(ratio.a), w))
         gains = abs(on_circle(Ratio(ratio.b), w)) / below
         worst = ((b_error + a_error * gains) / below).max() / gains.max()
-    return 0.0 if ratio.is_zero else float(np.nan_to_num(worst, nan=np.inf))
+    return float(np.nan_to_num(worst, nan=np.inf))
 
 
 def _simulates_rightly(system: TransferFunction, form: str) -> bool:

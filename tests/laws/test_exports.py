@@ -39,7 +39,7 @@ def share(count):
 
 
 @needs_compiler
-@share(15)
+@share(20)
 @given(
     systems.map(realistic.Drawn.diagram) | tunable_models(), decades(-1, 0.3), st.integers(1, 99)
 )
