@@ -277,7 +277,7 @@ class TransferFunction:
         return _exports().matrices(self)
 
     def to_scipy(self, form: str | None = None) -> Any:
-        """A `scipy.signal.dlti`: "tf", or "zpk" where rounding would spoil that; or "ss"."""
+        """A `scipy.signal.dlti`: "tf", or "ss" where rounding would spoil that; or "zpk"."""
         return _exports().to_scipy(self, form)
 
     def to_control(self, form: str | None = None) -> Any:

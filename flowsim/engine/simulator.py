@@ -13,7 +13,7 @@ from flowsim import _kernels, limits
 from flowsim.algebra.numbers import exact, format_number, is_number, whole
 from flowsim.engine.compiled_part import native_plan
 from flowsim.engine.feeds import Feeds, check_finite
-from flowsim.engine.learning import Learning
+from flowsim.engine.learning import Learning, watched
 from flowsim.engine.lengths import duration, least_default, samples_in
 from flowsim.engine.lowering import constants, operations
 from flowsim.engine.memory import aligned
@@ -97,7 +97,8 @@ class Simulator:
         self._every = None if snapshots is None else whole(snapshots, "`snapshots`", 1)
         self._feeds = Feeds(self._netlist, RunRate(self._netlist, self._diagram, resample))
         self.recorded = _recorded(self._netlist, record)
-        self._kept = [name for name in self.recorded if name not in self._feeds.defaults]
+        wanted = dict.fromkeys([*self.recorded, *watched(self._netlist)])
+        self._kept = [name for name in wanted if name not in self._feeds.defaults]
         self._plan = _plan(self._netlist, engine, list(self._feeds.defaults), self._kept)
         self.reset()
 
@@ -155,10 +156,18 @@ class Simulator:
                 arrays.append(stream.read(start + done, size))
                 if name in recorded:
                     recorded[name][done : done + size] = arrays[-1]
-            arrays += [recorded[name][done : done + size] for name in self._kept]
+            arrays += [
+                recorded[name][done : done + size]
+                if name in recorded
+                else self._learning.room(name, size)
+                for name in self._kept
+            ]
             overflowed = self._runner.run(arrays, size)
             if self._runner.fed_nonfinite:
                 check_finite(given)
+            if self._learning.adapts:
+                signals = dict(zip([*streams, *self._kept], arrays, strict=True))
+                self._learning.listen(signals, start + done, size)
             done += size
             self._look_back(start + done, overflowed)
         result = Result(recorded, start, count, self._netlist, self._diagram, self.fs)

@@ -16,6 +16,7 @@ from flowsim.engine.c.routines import applied
 from flowsim.engine.c.spelling import Real
 
 _STEPPED = ("floor", "ceil", "round", "sign")
+_CHOICES = ("where", "<", "<=", ">", ">=", "==", "!=")
 _MOST_ABOVE, _MOST_BELOW = 32, 3
 _WIDENED, _NARROWED = "(double)", "(float)"
 
@@ -86,6 +87,10 @@ class Formulas:
         if node.op == "elementary" and node.value in _STEPPED:
             # In floating point, floor(0.3/0.1) is 2.
             raise CannotFollow(names, f"inside `{node.value}`")
+        if node.op == "block" and node.value.name not in _CHOICES:
+            if (formula := node.value.formula(node, self._scope)) is None:
+                raise CannotFollow(names, f"inside `{node.value.name}`")
+            return (formula,)
         if node.op == "symbol":
             raise CannotFollow(names, "in the sample time")
         if "j" in node.variables or node.op in ("call", "list"):
@@ -108,6 +113,11 @@ class Formulas:
             return f"({text.removeprefix(f'{one} * ')})"
         if node.op == "power":
             return applied("power", parts, self._real)
+        if node.op == "block" and (name := node.value.name) in _CHOICES:
+            if name == "where":
+                return f"({applied(name, parts, self._real)})"
+            one, zero = self._real.number(1), self._real.number(0)
+            return f"({parts[0]} {name} {parts[1]} ? {one} : {zero})"
         if node.op == "elementary":
             text = applied(node.value, parts, self._real)
             return f"({text})" if node.value in ("min", "max") else text

@@ -14,9 +14,9 @@ from flowsim.algebra.formulas import Formula, NoFormula, Values
 from flowsim.algebra.lettered import LetteredScope
 from flowsim.algebra.polynomial import ONE, Floats
 from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.sections import centre_of
 from flowsim.algebra.symbolic import Multinomial
 from flowsim.design.discretise import zoh
-from flowsim.engine.filters import centre_of
 from flowsim.errors import FlowsimError
 from flowsim.model.blocks import Block, Gain, Placed, Stimulus, System
 from flowsim.model.circuit import Circuit
