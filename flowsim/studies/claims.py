@@ -2,36 +2,44 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from statistics import median_low
 from typing import Literal
 
 import numpy as np
 
 from flowsim.algebra import polynomial as poly
-from flowsim.algebra.expression import Expression, fold, rewritten
+from flowsim.algebra.closeness import Reference, poles_of
+from flowsim.algebra.expression import Expression
 from flowsim.algebra.formatting import power
-from flowsim.algebra.numbers import format_number, to_decimal
+from flowsim.algebra.numbers import format_complex, format_number
 from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.roots import Stability
 from flowsim.algebra.scope import Scope
 from flowsim.algebra.series import power_series
-from flowsim.algebra.spelling import written_out
 from flowsim.algebra.state_space import StateSpace
-from flowsim.algebra.transfer_function import TransferFunction, z
-from flowsim.errors import FlowsimError, located
+from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.algebra.typed_numbers import FEWEST_DIGITS, TypedSystem
+from flowsim.algebra.witness import MOST_SEARCHED, Finding, find_witness
+from flowsim.errors import LimitError, located
 from flowsim.model.diagram import Expectation
 
-_FEWEST_DIGITS = 4
-_MOST_DIGITS = 12
-"""Digits past these are taken to be the rounding of whatever computed them."""
-_MOST_TYPED_NUMBERS = 200
+_PLAIN = 0.01
+"""A difference of more than this share is one that a user would notice."""
+_PASSING: tuple[Finding, ...] = ("as typed", "rounded")
+_MOST_DIGITS = 16
+_MOST_POLES_COMPARED = 200
 
 
 @dataclass(frozen=True)
 class ClaimCheck:
     """`verdict` is "exact", "rounded" (right to the digits typed, four or more) or "wrong".
 
-    `digits` is how many agree, where the claim has the right order and is not exact.
+    `digits` is how many digits of the frequency response agree, with the claim as typed. It is
+    None for an exact claim, and for a wrong one with other numbers of poles or zeros.
     """
 
     input: str
@@ -44,10 +52,14 @@ class ClaimCheck:
     line: int | None
     """That of its `expect`, in a model's text."""
     holds_for: Literal["all", "tried", "current"] | None = None
-    """The parameter values for which a right claim holds: all, by proof; all those tried; or only
-    the current ones. None where there are no parameters."""
+    """The parameter values for which a right claim holds: all, by proof; all those tried; or the
+    current ones, where another value refutes it or none could be tried. None where
+    there are no parameters."""
     generality: str = ""
     """The same in words."""
+    warning: str = ""
+    """Of a rounded claim that, as typed, has another stability or a response over 1% away. The
+    message ends with it."""
 
     @property
     def ok(self) -> bool:
@@ -55,6 +67,7 @@ class ClaimCheck:
 
 
 def check_claim(stated: Expectation, transfer: TransferFunction, scope: Scope) -> ClaimCheck:
+    """Judge a claim against H(z), and say how the two differ."""
     claim, line = stated.claim, stated.place.line if stated.place else None
     with located(stated.place):
         claimed = _value(claim, scope)
@@ -62,49 +75,34 @@ def check_claim(stated: Expectation, transfer: TransferFunction, scope: Scope) -
     result = ClaimCheck(*ends, claimed, transfer, "exact", None, "It is exact.", line)
     if claimed == transfer:
         return result
-    if _shape(claimed.ratio) != _shape(transfer.ratio):
-        message = f"{_shapes(claimed, transfer)} {_first_sample(claimed, transfer)}"
-        return replace(result, verdict="wrong", message=message)
+    typed = TypedSystem(claim, scope)
+    finding = find_witness(typed, transfer.ratio)
+    gap = local = math.inf
+    if not transfer.ratio.is_zero:
+        gap, local = Reference(transfer.ratio, claimed.ratio).gaps(claimed.ratio)
+    digits = 0 if _other_stability(claimed, transfer) else _digits(local)
+    if finding in _PASSING:
+        warning = _warning(claimed, transfer, gap)
+        message = _sentences(_why_right(finding, digits), warning)
+        return replace(result, verdict="rounded", digits=digits, message=message, warning=warning)
 
-    mine, theirs = _coefficients(claimed.ratio), _coefficients(transfer.ratio)
-    errors: dict[tuple[int, int], Fraction] = {
-        k: abs(mine.get(k, Fraction(0)) - theirs.get(k, 0))
-        for k in sorted(mine.keys() | theirs.keys())
-    }
-    scales, allowed = _uncertainty(claim, scope, claimed.ratio)
-    sizes: dict[tuple[int, int], Fraction] = {k: abs(theirs.get(k, Fraction(0))) for k in errors}
-    wrong = [
-        k for k, error in errors.items() if error > allowed.get(k, 0) + sizes[k] / 10**_MOST_DIGITS
-    ]
-    scales = {k: scales.get(k) or sizes[k] or e for k, e in errors.items() if e}
-    agreed = (to_decimal(scale / errors[k], 12).adjusted() for k, scale in scales.items())
-    digits = min(max(min(agreed), 0), 16)
-    if not wrong:
-        message = (
-            f"It is not exact, but is right to the digits typed: it agrees to {digits} digits."
-        )
-        if claimed.stability != transfer.stability:
-            message += f" As rounded it is {claimed.stability}, and H(z) is {transfer.stability}."
-        return replace(result, verdict="rounded", digits=digits, message=message)
-
-    side, lag = wrong[0]
-    digits = min(
-        digits, max(to_decimal(10 * sizes[side, lag] / errors[side, lag], 3).adjusted(), 0)
+    same_shape = _shape(claimed.ratio) == _shape(transfer.ratio)
+    message = _sentences(
+        _other_stability(claimed, transfer),
+        _other_dc_gain(claimed, transfer),
+        _other_pole(claimed, transfer),
+        _other_coefficient(claimed, transfer) if same_shape else _shapes(claimed, transfer),
+        _first_sample(claimed, transfer),
+        _why_wrong(finding, typed, digits),
     )
-    values = (c.get(wrong[0], Fraction(0)) for c in (mine, theirs))
-    message = "It first differs in the {}, at {}: {} where H(z) has {}. ".format(
-        ("numerator", "denominator")[side],
-        power(len((transfer.num, transfer.den)[side]) - 1 - lag) or "the constant term",
-        *(format_number(value, max(6, digits + 2)) for value in values),
-    ) + _first_sample(claimed, transfer)
-    if digits >= 2:
-        needed = (
-            "four or more are needed"
-            if digits < _FEWEST_DIGITS
-            else "rounding does not explain the rest"
-        )
-        message += f" It agrees to {digits} digits, and {needed}."
-    return replace(result, verdict="wrong", digits=digits, message=message)
+    return replace(result, verdict="wrong", digits=digits if same_shape else None, message=message)
+
+
+def is_right(stated: Expectation, transfer: TransferFunction, scope: Scope) -> bool:
+    """Whether `check_claim` would pass the claim, without the cost of its message."""
+    if _value(stated.claim, scope) == transfer:
+        return True
+    return find_witness(TypedSystem(stated.claim, scope), transfer.ratio) in _PASSING
 
 
 def _value(claim: Expression, scope: Scope) -> TransferFunction:
@@ -112,12 +110,136 @@ def _value(claim: Expression, scope: Scope) -> TransferFunction:
     return system if isinstance(system, StateSpace) else TransferFunction(system, scope.dt)
 
 
+def _sentences(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _digits(share: float) -> int:
+    """How many digits agree, where the relative error is `share`."""
+    if share >= 1:
+        return 0
+    # The margin keeps an error of just 1e-4, as that of 0.3333, at four digits.
+    return math.floor(1e-9 - math.log10(max(share, 10.0**-_MOST_DIGITS)))
+
+
+def _why_right(finding: Finding, digits: int) -> str:
+    agreement = f": its response agrees to {digits} digits" if digits >= 2 else ""
+    if finding == "as typed":
+        return f"It differs from H(z) only by the rounding of doubles{agreement}."
+    return f"It is not exact, but is right to the digits typed{agreement}."
+
+
+def _why_wrong(finding: Finding, typed: TypedSystem, digits: int) -> str:
+    if finding == "too many":
+        return (
+            f"Whether rounding explains this was not decided: it has over {MOST_SEARCHED} typed "
+            "numbers. Write it as one list of coefficients over another."
+        )
+    if digits < 2:
+        return ""
+    if not typed.numbers:
+        reason = "names and exact numbers are not rounded"
+    elif digits < FEWEST_DIGITS and median_low(n.digits for n in typed.numbers) < FEWEST_DIGITS:
+        reason = "four or more are needed"
+    else:
+        reason = "rounding does not explain the rest"
+    return f"Its response agrees to {digits} digits, and {reason}."
+
+
+def _warning(claimed: TransferFunction, transfer: TransferFunction, gap: float) -> str:
+    """Both the stability and the error of a right claim that is not fit to use as typed."""
+    mine, theirs = _stability(claimed), _stability(transfer)
+    if gap <= _PLAIN and not _other_stability(claimed, transfer):
+        return ""
+    stability = ""
+    if mine and theirs:
+        contrast = "like H(z)" if mine == theirs else f"where H(z) is {theirs}"
+        stability = f"it is {mine}, {contrast}, and "
+    error = "far from H(z)'s"
+    if gap < 1e-5:
+        error = "under 0.001% away"
+    elif gap < 100:
+        error = f"up to {format_number(float(f'{100 * gap:.3g}'))}% away"
+    return _sentences(
+        f"Do not use it as typed: {stability}its response is {error}.",
+        _other_dc_gain(claimed, transfer),
+        "More digits, or a factored form, may mend that.",
+    )
+
+
+def _stability(system: TransferFunction) -> Stability | None:
+    with suppress(LimitError):
+        return system.stability
+    return None
+
+
+def _other_stability(claimed: TransferFunction, transfer: TransferFunction) -> str:
+    mine, theirs = _stability(claimed), _stability(transfer)
+    if mine is None or theirs is None or mine == theirs:
+        return ""
+    return f"It is {mine}, and H(z) is {theirs}."
+
+
+def _other_dc_gain(claimed: TransferFunction, transfer: TransferFunction) -> str:
+    gains = claimed.dcgain, transfer.dcgain
+    mine, theirs = ("infinite" if math.isinf(gain) else format_number(gain) for gain in gains)
+    if mine == theirs or math.isclose(*gains, rel_tol=1e-4):
+        return ""
+    return f"Its DC gain is {mine}, where H(z)'s is {theirs}."
+
+
+def _other_pole(claimed: TransferFunction, transfer: TransferFunction) -> str:
+    """The pole of H(z) that the claim misses most, for its distance from the unit circle."""
+    if max(claimed.ratio.a.degree(), transfer.ratio.a.degree()) > _MOST_POLES_COMPARED:
+        return ""
+    mine, theirs = (
+        [pole.value for pole in poles_of(system.ratio) if pole.value.imag >= 0]
+        for system in (claimed, transfer)
+    )
+    if not mine or not theirs:
+        return ""
+
+    def miss(pair: tuple[complex, complex]) -> float:
+        return abs(pair[0] - pair[1]) / max(abs(1 - abs(pair[0])), 1e-9)
+
+    pair = max(((p, min(mine, key=lambda other: abs(other - p))) for p in theirs), key=miss)
+    true, nearest = (format_complex(pole, pair=True) for pole in pair)
+    if miss(pair) <= _PLAIN or true == nearest:
+        return ""
+    poles = "poles" if pair[0].imag else "a pole"
+    return f"H(z) has {poles} at {true}, and the claim's nearest is at {nearest}."
+
+
 def _shape(ratio: Ratio) -> tuple[int, int, int]:
     return ratio.delay, ratio.b.degree(), ratio.a.degree()
 
 
-def _coefficients(ratio: Ratio) -> dict[tuple[int, int], Fraction]:
-    return {(side, k): c for side, p in enumerate((ratio.b, ratio.a)) for k, c in poly.terms(p)}
+def _other_coefficient(claimed: TransferFunction, transfer: TransferFunction) -> str:
+    """The coefficient that differs most, of two systems of one shape."""
+    origin = transfer.ratio.zeros_at_origin
+    sides = (
+        ("numerator", claimed.ratio.b, transfer.ratio.b, max(origin, 0)),
+        ("denominator", claimed.ratio.a, transfer.ratio.a, max(-origin, 0)),
+    )
+    found = []
+    for side, mine, theirs, raised in sides:
+        size = max(abs(c) for _, c in poly.terms(theirs))
+        for lag, error in poly.terms(mine - theirs):
+            values = poly.to_fraction(mine[lag]), poly.to_fraction(theirs[lag])
+            found.append((abs(error) / size, side, theirs.degree() + raised - lag, values))
+    share, side, exponent, values = max(found)
+    if share < 1e-6:  # Poles cluster, and no coefficient shows what is wrong.
+        return ""
+    typed, true = _told_apart(*values)
+    place = power(exponent) or "the constant term"
+    return f"It differs most in the {side}, at {place}: {typed} where H(z) has {true}."
+
+
+def _told_apart(first: Fraction, second: Fraction) -> tuple[str, str]:
+    """Two unequal numbers, with digits enough to show the difference."""
+    share = abs(first - second) / max(abs(first), abs(second))
+    digits = max(6, _digits(float(share)) + 3)
+    return format_number(first, digits), format_number(second, digits)
 
 
 def _shapes(claimed: TransferFunction, transfer: TransferFunction) -> str:
@@ -145,76 +267,10 @@ def _first_sample(claimed: TransferFunction, transfer: TransferFunction) -> str:
 
     mine, theirs = map(samples, systems)
     with np.errstate(invalid="ignore"):
-        at = int(np.argmax(abs(mine - theirs) > 0.01 * np.maximum.accumulate(abs(theirs))))
+        at = int(np.argmax(abs(mine - theirs) > _PLAIN * np.maximum.accumulate(abs(theirs))))
+    if format_number(mine[at], 9) == format_number(theirs[at], 9):
+        return ""
     return (
         f"Its impulse response has h[{first + at}] = {format_number(mine[at], 9)}, "
         f"where the diagram's is {format_number(theirs[at], 9)}."
     )
-
-
-def _typed_numbers(claim: Expression) -> list[Expression]:
-    """Those that may have been rounded: not exponents, small whole numbers or named constants."""
-
-    def operands(node: Expression) -> tuple[Expression, ...]:
-        if node.op == "call":
-            return tuple(value for name, value in node.arguments.items() if name != "dt")
-        if node.op == "named" and not node.is_system:
-            return ()
-        return node.operands[:1] if node.op == "power" else node.operands
-
-    seen: dict[Expression, None] = {}
-    fold(claim, lambda node, _: None, operands, seen)
-    return [
-        node
-        for node in seen
-        if node.op == "number"
-        and node.value
-        and (node.value.denominator > 1 or abs(node.value) > 999 or (node.digits or 0) > 3)
-    ]
-
-
-def _half_units(value: Fraction, typed: int | None) -> tuple[Fraction, Fraction]:
-    """Half a unit in the last digit, if no digit were given and for the digits that were."""
-    decimal = to_decimal(value, 30)
-    digits = typed or len(decimal.as_tuple().digits)
-    scale = 5 * Fraction(10) ** decimal.adjusted()
-    return scale, scale / 10 ** min(max(digits, _FEWEST_DIGITS), _MOST_DIGITS)
-
-
-def _uncertainty(
-    claim: Expression, scope: Scope, claimed: Ratio
-) -> tuple[dict[tuple[int, int], Fraction], dict[tuple[int, int], Fraction]]:
-    """How far each coefficient moves when the claim's numbers move by their `_half_units`."""
-
-    def opened(node: Expression) -> Expression:
-        is_value = isinstance(node.value, TransferFunction) and node.value is not z
-        return written_out(node.value) if is_value else node
-
-    claim = rewritten(claim, opened)
-    base, typed = _coefficients(claimed), _typed_numbers(claim)
-    if len(typed) > _MOST_TYPED_NUMBERS:
-        halves = {k: _half_units(c, None) for k, c in base.items()}
-        return {k: h[0] for k, h in halves.items()}, {k: h[1] for k, h in halves.items()}
-    scales: dict[tuple[int, int], Fraction] = {}
-    allowed: dict[tuple[int, int], Fraction] = {}
-    for number in typed:
-        scale, half = _half_units(number.value, number.digits)
-        try:
-            moved = _nudged(claim, [number], half, scope)
-        except FlowsimError:  # One of a conjugate pair cannot move alone.
-            moved = _nudged(
-                claim, [n for n in typed if abs(n.value) == abs(number.value)], half, scope
-            )
-        if _shape(moved) == _shape(claimed):
-            for k, c in _coefficients(moved).items():
-                # The margin covers the second-order terms.
-                change = abs(c - base.get(k, 0)) * Fraction(1001, 1000)
-                allowed[k] = allowed.get(k, 0) + change
-                scales[k] = scales.get(k, 0) + change * scale / half
-    return scales, allowed
-
-
-def _nudged(claim: Expression, numbers: list[Expression], by: Fraction, scope: Scope) -> Ratio:
-    moved = {n: replace(n, value=n.value + (by if n.value > 0 else -by)) for n in numbers}
-    other = rewritten(claim, lambda node: moved.get(node, node))
-    return _value(other, Scope(scope.parameters, scope.sample_time)).ratio

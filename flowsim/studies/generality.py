@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from flowsim.algebra.numbers import format_number
 from flowsim.analysis.analyze import transfer
-from flowsim.errors import FlowsimError, FlowsimWarning, LimitError
+from flowsim.errors import FlowsimError, FlowsimWarning, LimitError, listing
 from flowsim.model.diagram import Diagram, Expectation
-from flowsim.studies.claims import ClaimCheck, check_claim
+from flowsim.studies.claims import ClaimCheck, is_right
 
 _MOST_VARIED = 24
 
@@ -24,29 +24,39 @@ def with_generality(check: ClaimCheck, stated: Expectation, diagram: Diagram) ->
         if transfer(diagram, *ends, symbolic=True).is_always(stated.claim):
             words = "It holds for all values of the parameters."
             return replace(check, holds_for="all", generality=words)
-    tried = 0
-    values = diagram.params
+    tried: list[str] = []
     for name in diagram.free_parameters[:_MOST_VARIED]:
-        value = values[name]
-        nearby = (
-            value * 0.83 or 0.37,
-            value * 1.07 or 0.21,
-            round(value) + 1,
-            -0.9 * value or -0.4,
-        )
-        for other in (float(f"{x:.4g}") for x in nearby):
+        for other in _other_values(diagram.params[name]):
             # A value at which the model cannot be built, such as half a delay, proves nothing.
             with (
                 suppress(FlowsimError),
                 warnings.catch_warnings(action="ignore", category=FlowsimWarning),
             ):
                 moved = diagram.with_params(**{name: other})
-                if not check_claim(stated, transfer(moved, *ends), moved.scope()).ok:
+                if not is_right(stated, transfer(moved, *ends), moved.scope()):
                     words = (
-                        "It holds only for the current values of the parameters: not for "
+                        "It holds for the current values of the parameters, but not for "
                         f"{name} = {format_number(other)}."
                     )
                     return replace(check, holds_for="current", generality=words)
-                tried += 1
-    words = f"It is not proved for all values of the parameters, but holds for {tried} more tried."
+                tried.append(name)
+    if not tried:
+        words = (
+            "It was checked only for the current values of the parameters, since the model or the "
+            "claim cannot be built for the others tried."
+        )
+        return replace(check, holds_for="current", generality=words)
+    extent = ", to within rounding," if check.verdict == "rounded" else ""
+    words = (
+        f"It is not proved for all values of the parameters, but holds{extent} for "
+        f"{len(tried)} more tried."
+    )
+    if fixed := [name for name in diagram.free_parameters if name not in tried]:
+        words += f" No other value was tried for {listing(fixed)}."
     return replace(check, holds_for="tried", generality=words)
+
+
+def _other_values(value: float) -> list[float]:
+    """Values on both sides of this one, a whole number, and one of the other sign."""
+    nearby = value * 0.83 or 0.37, value * 1.07 or 0.21, round(value) + 1, -0.9 * value or -0.4
+    return [x for x in dict.fromkeys(float(f"{x:.4g}") for x in nearby) if x != value]

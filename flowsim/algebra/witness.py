@@ -1,0 +1,206 @@
+"""The search for a witness: one choice of a claim's typed numbers that makes it a given system.
+
+The search only proposes. Whatever it finds is evaluated exactly, and judged by its response and
+its poles, so a search that goes astray cannot pass a wrong claim.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from typing import Literal
+
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.closeness import Reference, has_more_lasting_poles, lasting_poles
+from flowsim.algebra.factor_matching import matched
+from flowsim.algebra.least_squares import newton_step, squared_length
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.response import value_at
+from flowsim.algebra.typed_numbers import FEWEST_DIGITS, Moves, TypedNumber, TypedSystem, tied
+from flowsim.errors import FlowsimError
+
+Finding = Literal["as typed", "rounded", "none", "too many"]
+"""The claim is the system but for the rounding of doubles; or some choice of its numbers is; or
+none was found; or it has too many numbers to search."""
+
+MOST_SEARCHED = 80
+_MOST_SHARED = 4
+_MOST_STEPS = 60
+_PATIENCE = 6
+"""The search ends after this many steps that do not halve the least squared residual so far."""
+_PROBE = Fraction(1, 2**27)
+"""The share of itself by which a number moves to find a slope. Functions such as `exp` and `zoh`
+round to doubles, and would lose a smaller move."""
+
+_Coefficients = dict[tuple[str, int], Fraction]
+
+
+def find_witness(claim: TypedSystem, target: Ratio) -> Finding:
+    """Whether the claim is `target`, as it stands or with its numbers moved within rounding."""
+    typed = claim.moved({})
+    if _is_same(typed, target):
+        return "as typed"
+    finding = _search(claim, target, typed)
+    doubled = claim.with_constants_as_doubles() if finding == "none" else None
+    if doubled is not None and _search(doubled, target, typed) == "rounded":
+        return "rounded" if claim.numbers else "as typed"
+    return finding
+
+
+def _search(claim: TypedSystem, target: Ratio, typed: Ratio) -> Finding:
+    if not claim.numbers:
+        return "none"
+    with suppress(FlowsimError):
+        moves, is_final = _read_off(claim, target)
+        if moves is not None and _is_same(claim.moved(moves), target, typed):
+            return "rounded"
+        if is_final:
+            return "none"
+    if not target.is_zero:
+        reference = Reference(target)
+        for start in _starts(claim, target):
+            # A step may leave a function's domain, and that start has then found nothing.
+            with suppress(FlowsimError, ZeroDivisionError):
+                if any(_is_same(x, target, typed) for x in _approach(claim, start, reference)):
+                    return "rounded"
+    return "too many" if len(claim.numbers) > MOST_SEARCHED else "none"
+
+
+def _is_same(candidate: Ratio, target: Ratio, typed: Ratio | None = None) -> bool:
+    """Whether they differ only as doubles do. `typed` is the claim before its numbers moved."""
+    if (candidate.delay, candidate.b, candidate.a) == (target.delay, target.b, target.a):
+        return True
+    if target.is_zero or not Reference(target).matches(candidate):
+        return False
+    if not Reference(target, candidate).matches(candidate):
+        return False
+    # A pole that does not decay counts even where a zero hides it from the response. But a search
+    # can only come near to cancelling a pole that the typed claim plainly has.
+    if has_more_lasting_poles(candidate, target):
+        return typed is not None and all(_is_plain_pole(typed, p) for p in lasting_poles(typed))
+    return not has_more_lasting_poles(target, candidate)
+
+
+def _is_plain_pole(ratio: Ratio, pole: complex) -> bool:
+    """Whether the gain grows on the way to the pole, as it does unless a zero is all but on it."""
+    near, nearer = (abs(value_at(ratio, pole * (1 + gap))) for gap in (1e-12, 1e-13))
+    return nearer > 2 * near
+
+
+def _coefficients(ratio: Ratio) -> _Coefficients:
+    above = {("b", k + ratio.delay): c for k, c in poly.terms(ratio.b)}
+    return above | {("a", k): c for k, c in poly.terms(ratio.a)}
+
+
+def _read_off(claim: TypedSystem, target: Ratio) -> tuple[Moves | None, bool]:
+    """The moves for a claim whose numbers each set a coefficient, found without a search.
+
+    Two evaluations tell which number sets which: one moves them all alike, and the other moves the
+    k-th k times as far. The flag says that a search could do no better.
+    """
+    factor = claim.exact_factor().inverse()
+
+    def coefficients(moves: Moves) -> _Coefficients:
+        return _coefficients((claim.moved(moves) * factor).reduced())
+
+    base, wanted = coefficients({}), _coefficients((target * factor).reduced())
+
+    def changes(moves: Moves) -> _Coefficients:
+        after = coefficients(moves)
+        differences = {k: after.get(k, 0) - base.get(k, Fraction(0)) for k in after | base}
+        return {k: change for k, change in differences.items() if change}
+
+    def shared(numbers: Sequence[TypedNumber]) -> Iterator[TypedNumber]:
+        """The numbers that scale many coefficients, as a gain does."""
+        if 4 * len(numbers) < len(base):
+            count = len(changes({n: Fraction(1, i) for i, n in enumerate(numbers, 2)}))
+            if count <= 2 * len(numbers):
+                return
+        if len(numbers) == 1:
+            yield numbers[0]
+        else:
+            yield from shared(numbers[: len(numbers) // 2])
+            yield from shared(numbers[len(numbers) // 2 :])
+
+    def solved(numbers: Sequence[TypedNumber]) -> dict[TypedNumber, Fraction] | None:
+        unit = Fraction(1, 10 ** len(str(len(numbers))))
+        slopes = changes(dict.fromkeys(numbers, unit))
+        ranked = changes({number: unit * rank for rank, number in enumerate(numbers, 1)})
+        if slopes.keys() != ranked.keys():
+            return None
+        moves = {}
+        for k, slope in slopes.items():
+            rank = ranked[k] / slope
+            if rank.denominator != 1 or not 1 <= rank <= len(numbers):
+                return None
+            moves[numbers[int(rank) - 1]] = (wanted.get(k, 0) - base.get(k, 0)) * unit / slope
+        return moves
+
+    moves = solved(claim.numbers)
+    is_long = len(claim.numbers) > MOST_SEARCHED // 2
+    is_final = is_long and moves is not None and len(moves) == len(claim.numbers)
+    if moves is None and is_long:
+        held = [n for n, _ in zip(shared(claim.numbers), range(_MOST_SHARED), strict=False)]
+        moves = solved([number for number in claim.numbers if number not in held])
+    if moves is None:
+        return None, False
+    return {n: min(max(move, Fraction(-1)), Fraction(1)) for n, move in moves.items()}, is_final
+
+
+def _starts(claim: TypedSystem, target: Ratio) -> Iterator[Moves]:
+    """Where to search from, the likeliest readings first.
+
+    Short numbers are often exact, and digits typed twice are often one number. The starts are
+    scattered, since equal roots would otherwise never part.
+    """
+    if len(tied(claim.numbers)) > MOST_SEARCHED:
+        return
+    scatter = random.Random(0)
+
+    def scattered(numbers: Sequence[TypedNumber]) -> Moves:
+        return {number: Fraction(scatter.randint(-500, 500), 1024) for number in numbers}
+
+    def can_move(numbers: Sequence[TypedNumber]) -> bool:
+        with suppress(FlowsimError):
+            claim.moved(scattered(numbers))
+            return True
+        return False
+
+    free = claim.numbers
+    if not can_move(free):  # Such as the number of a filter's taps.
+        free = [number for number in free if can_move([number])]
+    if len(free) <= MOST_SEARCHED:
+        with suppress(FlowsimError):
+            if start := matched(claim, scattered(free), target):
+                yield start
+    long = [number for number in free if number.digits >= FEWEST_DIGITS]
+    readings = [tied(long)] if len(long) < len(free) else []
+    readings += [tied(free), free, free] if len(tied(free)) < len(free) else [free]
+    for numbers in readings:
+        if 0 < len(numbers) <= MOST_SEARCHED:
+            yield scattered(numbers)
+
+
+def _approach(claim: TypedSystem, start: Moves, reference: Reference) -> Iterator[Ratio]:
+    """The systems near the reference that Gauss and Newton's method reaches from `start`."""
+    moves, least, idle = dict(start), None, 0
+    for _ in range(_MOST_STEPS):
+        ratio = claim.moved(moves)
+        residuals = reference.residuals(ratio)
+        squared = squared_length(residuals)
+        if squared < len(residuals):
+            yield ratio
+        if least is None or 2 * squared < least:
+            least, idle = squared, 0
+        elif (idle := idle + 1) == _PATIENCE:
+            return
+        probes = []
+        for number, move in moves.items():
+            step = _PROBE * 2 ** int(number.value / number.rounding).bit_length()
+            probes.append((step, reference.residuals(claim.moved(moves | {number: move + step}))))
+        after, remaining = newton_step(list(moves.values()), residuals, probes, reference.bits)
+        if not remaining < 0.95:
+            return
+        moves = dict(zip(moves, after, strict=True))
