@@ -12,8 +12,8 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import Literal
 
-from flowsim.algebra import polynomial as poly
 from flowsim.algebra.closeness import Reference, has_more_lasting_poles, lasting_poles
+from flowsim.algebra.coefficient_matching import read_off
 from flowsim.algebra.factor_matching import matched
 from flowsim.algebra.least_squares import newton_step, squared_length
 from flowsim.algebra.ratio import Ratio
@@ -26,15 +26,12 @@ Finding = Literal["as typed", "rounded", "none", "too many"]
 none was found; or it has too many numbers to search."""
 
 MOST_SEARCHED = 80
-_MOST_SHARED = 4
 _MOST_STEPS = 60
 _PATIENCE = 6
 """The search ends after this many steps that do not halve the least squared residual so far."""
 _PROBE = Fraction(1, 2**27)
 """The share of itself by which a number moves to find a slope. Functions such as `exp` and `zoh`
 round to doubles, and would lose a smaller move."""
-
-_Coefficients = dict[tuple[str, int], Fraction]
 
 
 def find_witness(claim: TypedSystem, target: Ratio) -> Finding:
@@ -53,10 +50,11 @@ def _search(claim: TypedSystem, target: Ratio, typed: Ratio) -> Finding:
     if not claim.numbers:
         return "none"
     with suppress(FlowsimError):
-        moves, is_final = _read_off(claim, target)
+        moves, is_best = read_off(claim, target)
         if moves is not None and _is_same(claim.moved(moves), target, typed):
             return "rounded"
-        if is_final:
+        # With few numbers it is still worth a search: a pole and a zero of theirs may cancel.
+        if is_best and len(claim.numbers) > MOST_SEARCHED // 2:
             return "none"
     if not target.is_zero:
         reference = Reference(target)
@@ -87,66 +85,6 @@ def _is_plain_pole(ratio: Ratio, pole: complex) -> bool:
     """Whether the gain grows on the way to the pole, as it does unless a zero is all but on it."""
     near, nearer = (abs(value_at(ratio, pole * (1 + gap))) for gap in (1e-12, 1e-13))
     return nearer > 2 * near
-
-
-def _coefficients(ratio: Ratio) -> _Coefficients:
-    above = {("b", k + ratio.delay): c for k, c in poly.terms(ratio.b)}
-    return above | {("a", k): c for k, c in poly.terms(ratio.a)}
-
-
-def _read_off(claim: TypedSystem, target: Ratio) -> tuple[Moves | None, bool]:
-    """The moves for a claim whose numbers each set a coefficient, found without a search.
-
-    Two evaluations tell which number sets which: one moves them all alike, and the other moves the
-    k-th k times as far. The flag says that a search could do no better.
-    """
-    factor = claim.exact_factor().inverse()
-
-    def coefficients(moves: Moves) -> _Coefficients:
-        return _coefficients((claim.moved(moves) * factor).reduced())
-
-    base, wanted = coefficients({}), _coefficients((target * factor).reduced())
-
-    def changes(moves: Moves) -> _Coefficients:
-        after = coefficients(moves)
-        differences = {k: after.get(k, 0) - base.get(k, Fraction(0)) for k in after | base}
-        return {k: change for k, change in differences.items() if change}
-
-    def shared(numbers: Sequence[TypedNumber]) -> Iterator[TypedNumber]:
-        """The numbers that scale many coefficients, as a gain does."""
-        if 4 * len(numbers) < len(base):
-            count = len(changes({n: Fraction(1, i) for i, n in enumerate(numbers, 2)}))
-            if count <= 2 * len(numbers):
-                return
-        if len(numbers) == 1:
-            yield numbers[0]
-        else:
-            yield from shared(numbers[: len(numbers) // 2])
-            yield from shared(numbers[len(numbers) // 2 :])
-
-    def solved(numbers: Sequence[TypedNumber]) -> dict[TypedNumber, Fraction] | None:
-        unit = Fraction(1, 10 ** len(str(len(numbers))))
-        slopes = changes(dict.fromkeys(numbers, unit))
-        ranked = changes({number: unit * rank for rank, number in enumerate(numbers, 1)})
-        if slopes.keys() != ranked.keys():
-            return None
-        moves = {}
-        for k, slope in slopes.items():
-            rank = ranked[k] / slope
-            if rank.denominator != 1 or not 1 <= rank <= len(numbers):
-                return None
-            moves[numbers[int(rank) - 1]] = (wanted.get(k, 0) - base.get(k, 0)) * unit / slope
-        return moves
-
-    moves = solved(claim.numbers)
-    is_long = len(claim.numbers) > MOST_SEARCHED // 2
-    is_final = is_long and moves is not None and len(moves) == len(claim.numbers)
-    if moves is None and is_long:
-        held = [n for n, _ in zip(shared(claim.numbers), range(_MOST_SHARED), strict=False)]
-        moves = solved([number for number in claim.numbers if number not in held])
-    if moves is None:
-        return None, False
-    return {n: min(max(move, Fraction(-1)), Fraction(1)) for n, move in moves.items()}, is_final
 
 
 def _starts(claim: TypedSystem, target: Ratio) -> Iterator[Moves]:

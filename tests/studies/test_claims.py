@@ -123,6 +123,10 @@ def test_no_allowance_goes_beyond_the_digits_typed(text, claim):
         (THIRDS, "5.25/(z - 0.3333) - 5.25/(z - 0.1429)"),
         ("y = (1/(z - 0.5) + 0.5z/3/(z - 0.5)) * x", "0.1667 + 1.083/(z - 0.5)"),
         ("y = 1/((z - 0.90001)(z - 0.90003)(z - 0.89998)) * x", "1/((z - 0.9)(z - 0.9)(z - 0.9))"),
+        (
+            "y = zpk([], [0.90001, 0.90002 + 0.008j, 0.90002 - 0.008j]) * x",
+            "1/((z - 0.9)(z^2 - 1.8z + 0.8101))",
+        ),
         ("dt = 0.1; y = zoh(1/(s + 1/3)) * x", "zoh(1/(s + 0.3333))"),
         ("y = firwin(1001, w=1/3) * x", "firwin(1001, w=0.33333333)"),
         ("y[n] = x[n] + (2/3)*y[n-900]", "1/(1 - 0.6667z^-900)"),
@@ -165,7 +169,7 @@ def test_a_narrow_filter_passes_in_each_of_scipys_forms():
     assert "unstable" in checked(text, f"tf({listed(3 * b)}, {listed(3 * a)})").warning
 
 
-@pytest.mark.parametrize("form", ["fir({})", "0.5*fir({})*2", "P*fir({})/P"])
+@pytest.mark.parametrize("form", ["fir({})", "0.3333*fir({})*3", "P*fir({})/P"])
 def test_a_long_filter_is_right_only_if_every_tap_is(form):
     text = "P = 1/(z - 0.9); y = firwin(201, f=0.1, fs=1) * x"
     taps = signal.firwin(201, 0.2)
@@ -175,8 +179,8 @@ def test_a_long_filter_is_right_only_if_every_tap_is(form):
 
 
 def test_a_claim_too_large_to_search_says_so():
-    text = "y = firwin(201, f=0.1, fs=1)/3 * x"
-    check = checked(text, f"0.3334*fir({listed(signal.firwin(201, 0.2))})")
+    text = "y = firwin(201, f=0.1, fs=1)^2 * x"
+    check = checked(text, f"fir({listed(signal.firwin(201, 0.2))})^2")
     assert not check.ok
     assert "was not decided" in check.message
 
