@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from flowsim.algebra.numbers import format_number
 from flowsim.analysis.analyze import transfer
+from flowsim.analysis.linearize import LinearDiagram
 from flowsim.errors import FlowsimError, FlowsimWarning, LimitError, listing
 from flowsim.model.diagram import Diagram, Expectation
 from flowsim.studies.claims import ClaimCheck, is_right
@@ -17,13 +18,16 @@ _MOST_VARIED = 24
 
 def with_generality(check: ClaimCheck, stated: Expectation, diagram: Diagram) -> ClaimCheck:
     """Proved in symbols if it can be. Otherwise each parameter is moved, and the claim checked."""
-    if not check.ok or not diagram.parameters:
+    held = diagram.held if isinstance(diagram, LinearDiagram) else ()
+    if not check.ok or not (diagram.parameters or held):
         return check
     ends = stated.input, stated.output
-    with suppress(LimitError):
-        if transfer(diagram, *ends, symbolic=True).is_always(stated.claim):
-            words = "It holds for all values of the parameters."
-            return replace(check, holds_for="all", generality=words)
+    # Symbols prove nothing of a linearised diagram, whose slopes follow its operating point.
+    if not isinstance(diagram, LinearDiagram):
+        with suppress(LimitError):
+            if transfer(diagram, *ends, symbolic=True).is_always(stated.claim):
+                words = "It holds for all values of the parameters."
+                return replace(check, holds_for="all", generality=words)
     tried: list[str] = []
     for name in diagram.free_parameters[:_MOST_VARIED]:
         for other in _other_values(diagram.params[name]):
@@ -41,17 +45,14 @@ def with_generality(check: ClaimCheck, stated: Expectation, diagram: Diagram) ->
                     return replace(check, holds_for="current", generality=words)
                 tried.append(name)
     if not tried:
-        words = (
-            "It was checked only for the current values of the parameters, since the model or the "
-            "claim cannot be built for the others tried."
-        )
+        words = "It was checked only for the current values of the parameters."
         return replace(check, holds_for="current", generality=words)
     extent = ", to within rounding," if check.verdict == "rounded" else ""
     words = (
         f"It is not proved for all values of the parameters, but holds{extent} for "
         f"{len(tried)} more tried."
     )
-    if fixed := [name for name in diagram.free_parameters if name not in tried]:
+    if fixed := [name for name in (*held, *diagram.free_parameters) if name not in tried]:
         words += f" No other value was tried for {listing(fixed)}."
     return replace(check, holds_for="tried", generality=words)
 

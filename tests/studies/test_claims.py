@@ -225,3 +225,11 @@ def test_generality_says_only_what_was_tried(text, claim, holds_for, words):
     (check,) = fl.verify(model(f"param a = 2\n{text}"), claim).claims
     assert check.holds_for == holds_for
     assert words in check.generality
+
+
+def test_a_claim_about_a_linearised_diagram_is_not_said_to_hold_for_all_values():
+    # The slope of (k x)^2 at x = 1 is 2k^2, which is 8 only at k = 2.
+    diagram = fl.parse("param k = 2\nparam g = 1\ninput x = 1\noutput y\ny = g/z*(k*x)^2")
+    (check,) = fl.verify(diagram, "8g/z").claims
+    assert (check.verdict, check.holds_for) == ("exact", "tried")
+    assert "No other value was tried for `k`" in check.generality
