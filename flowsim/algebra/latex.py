@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 
-from flowsim.algebra.formatting import polynomial_text
+from flowsim.algebra.formatting import quotient_of
 from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.read_back import UNUSABLE
 
 _GREEK = [
     "alpha",
@@ -72,13 +73,15 @@ def from_plain(text: str) -> str:
     return re.sub(r" +", " ", _PIECE.sub(_piece, braced)).strip()
 
 
-def fraction(above: str, below: str) -> str:
+def fraction(above: str, below: str, usable: bool = True) -> str:
     top, bottom = from_plain(above), from_plain(below)
-    return top if below == "1" else f"\\frac{{{top}}}{{{bottom}}}"
+    return marked(top if below == "1" else f"\\frac{{{top}}}{{{bottom}}}", usable)
+
+
+def marked(formula: str, usable: bool) -> str:
+    """Say beside a formula that it cannot be read back, if so."""
+    return formula if usable else f"{formula} \\quad \\text{{{UNUSABLE}}}"
 
 
 def ratio_latex(ratio: Ratio) -> str:
-    origin = ratio.zeros_at_origin
-    return fraction(
-        polynomial_text(ratio.b, max(origin, 0)), polynomial_text(ratio.a, max(-origin, 0))
-    )
+    return fraction(*quotient_of(ratio))

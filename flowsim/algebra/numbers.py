@@ -13,6 +13,11 @@ import numpy as np
 from flowsim import limits
 from flowsim.errors import FlowsimError, LimitError
 
+DIGITS = 6
+"""The significant digits that a number is printed with, unless its use takes more."""
+MOST_DIGITS = 17
+"""More than this would be lost by a program that reads the number as a double."""
+
 
 def is_number(value: object) -> bool:
     if isinstance(value, np.ndarray):
@@ -104,6 +109,15 @@ def to_float(value: Fraction) -> float:
     return quotient(value.numerator, value.denominator)
 
 
+def log_size(value: Fraction) -> float:
+    """Give log |value|, accurately near 1 and also beyond the range of doubles."""
+    if 0.5 < abs(size := to_float(value)) < 2:
+        return math.log1p(to_float(abs(value) - 1))
+    if 1e-300 < abs(size) < 1e300:
+        return math.log(abs(size))
+    return math.log(abs(value.numerator)) - math.log(value.denominator)
+
+
 def to_double(value: Fraction) -> float:
     if math.isinf(double := to_float(value)):
         raise FlowsimError(f"{format_number(value)} is too large for a double.")
@@ -141,27 +155,55 @@ def _spelled(number: Decimal) -> str:
     return f"{number:f}" if -5 < number.adjusted() < 10 else f"{number:e}".replace("e+", "e")
 
 
-def format_number(value: Fraction | float, digits: int = 6) -> str:
-    """`value` for reading. A short decimal is given whole, and 0.99999991 is never shown as 1."""
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value)
-    number = exact(value)
-    short = to_decimal(number, digits + 2)
+def _for_reading(number: Fraction, digits: int) -> Decimal:
+    short = to_decimal(number, max(digits, min(digits + 2, MOST_DIGITS)))
     if Fraction(short) == number:
-        return _spelled(short)
+        return short
     gap = abs(number - round(number))
     if 1e-14 < gap < 1e-3 and round(abs(number)) in (1, 2):
         digits = max(digits, 3 - to_decimal(gap, 3).adjusted())
-    return _spelled(to_decimal(number, digits))
+    return to_decimal(number, digits)
+
+
+def format_number(value: Fraction | float, digits: int = DIGITS) -> str:
+    """`value` for reading. A short decimal is given whole, and 0.99999991 is never shown as 1."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return _spelled(_for_reading(exact(value), digits))
+
+
+def as_printed(value: Fraction | float, digits: int = DIGITS) -> Fraction:
+    """Give the number that the text of `format_number` stands for."""
+    return Fraction(_for_reading(exact(value), digits))
+
+
+def keeps_two_digits(distance: float, shown: float) -> bool:
+    """Tell whether `shown` is `distance`, which is not zero, to two significant digits."""
+    return abs(shown - distance) <= 0.05 * 10.0 ** math.floor(math.log10(abs(distance)))
 
 
 def format_complex(value: complex, pair: bool = False) -> str:
-    if value.imag == 0:
-        return format_number(value.real)
-    sign = "±" if pair else "+" if value.imag > 0 else "-"
-    if value.real == 0:
-        return f"{sign.strip('+')}{format_number(abs(value.imag))}j"
-    return f"{format_number(value.real)} {sign} {format_number(abs(value.imag))}j"
+    """Write a point of the z-plane, with the digits that show its distance from the unit circle."""
+    digits = DIGITS
+    if value.imag and 1e-14 < abs(distance := abs(value) - 1) < 1e-3:
+        while digits < MOST_DIGITS and not keeps_two_digits(
+            distance, math.hypot(*(as_printed(x, digits) for x in (value.real, value.imag))) - 1
+        ):
+            digits += 1
+    return format_parts(value.real, value.imag, digits, pair)
+
+
+def format_parts(
+    real: Fraction | float, imag: Fraction | float, digits: int, pair: bool = False
+) -> str:
+    """Write a complex number, or with `pair` it and its conjugate."""
+    if imag == 0:
+        return format_number(real, digits)
+    sign = "±" if pair else "+" if imag > 0 else "-"
+    size = format_number(imag, digits).lstrip("-")
+    if real == 0:
+        return f"{sign.strip('+')}{size}j"
+    return f"{format_number(real, digits)} {sign} {size}j"
 
 
 def spell_exactly(value: Fraction) -> str:

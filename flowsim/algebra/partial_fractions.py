@@ -1,23 +1,18 @@
-"""Partial fractions, and the closed form of the impulse response that they give."""
+"""Partial fractions, and the sum of exponentials that they make of the impulse response."""
 
 from __future__ import annotations
 
-import cmath
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
 from flint import acb, acb_poly, ctx
-from numpy.typing import ArrayLike
 
 from flowsim import limits
 from flowsim.algebra import balls
 from flowsim.algebra import polynomial as poly
-from flowsim.algebra.formatting import MOST_TERMS, Term, power, signed_sum
-from flowsim.algebra.latex import from_plain
-from flowsim.algebra.numbers import format_number, to_float
+from flowsim.algebra.exponentials import BITS, ExponentialSum, Mode, real_modes
+from flowsim.algebra.numbers import to_float
 from flowsim.algebra.polynomial import Complexes, Floats, Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.roots import simple_roots
@@ -26,77 +21,31 @@ from flowsim.errors import LimitError
 _ISOLATED = 48
 _FEW_IMPULSES = 4
 
-
-@dataclass(frozen=True)
-class Exponential:
-    """amplitude * n^power * radius^n * cos(w n + phase). For a real pole the radius is signed."""
-
-    amplitude: float
-    power: int
-    radius: float
-    w: float = 0.0
-    phase: float = 0.0
-
-    def text(self, n: str) -> str:
-        """All but the amplitude."""
-        inner = n if n == "n" else f"({n})"
-        words = [power(self.power, inner)]
-        if self.radius != 1:
-            words.append(f"({format_number(self.radius)})^{inner}")
-        if self.w:
-            words.append(f"cos({signed_sum([(self.w, inner), (self.phase, '')])})")
-        return " ".join(filter(None, words))
+Expansion = list[tuple[acb, list[acb]]]
+"""Each pole with its residues, those of 1/(1 - p/z)^i for i = 1, 2, ..."""
 
 
-@dataclass(frozen=True, repr=False)
-class ClosedForm:
-    """h[n] = impulses[n] + the sum of the exponentials at n - start, from n = start on."""
+def precise_fractions(ratio: Ratio) -> tuple[Expansion, Polynomial]:
+    """Give the poles and residues, smallest pole first, and the polynomial in 1/z that is left."""
+    _check_order(ratio.a.degree() and ratio.order)
+    direct, rest = divmod(poly.delayed(ratio.b, ratio.delay), ratio.a)
 
-    impulses: Mapping[int, float]
-    exponentials: Sequence[Exponential]
-    start: int
+    def place(pair: tuple[acb, list[acb]]) -> tuple[float, float, float]:
+        pole = balls.to_complex(pair[0])
+        return round(abs(pole), 12), pole.real, -pole.imag
 
-    def __call__(self, n: ArrayLike) -> Floats:
-        at = np.asarray(n)
-        m = np.maximum(at - self.start, 0).astype(float)
-        total = np.zeros(at.shape)
-        for e in self.exponentials:
-            total = total + e.amplitude * m**e.power * e.radius**m * np.cos(e.w * m + e.phase)
-        pulses = np.array([self.impulses.get(k, 0.0) for k in at.flat]).reshape(at.shape)
-        return (np.where(at >= self.start, total, 0) + pulses)[()]
-
-    def __repr__(self) -> str:
-        def shifted(k: int) -> str:
-            return f"n{-k:+d}" if k else "n"
-
-        terms: list[Term] = [(c, f"δ[{shifted(k)}]") for k, c in self.impulses.items()]
-        tail = [(e.amplitude, e.text(shifted(self.start))) for e in self.exponentials]
-        step = f"u[{shifted(self.start)}]"
-        if len(tail) == 1:
-            terms.append((tail[0][0], f"{tail[0][1]} {step}".strip()))
-        elif tail:
-            terms.append((1, f"({signed_sum(tail, MOST_TERMS)}) {step}"))
-        return f"h[n] = {signed_sum(terms)}"
-
-    def latex(self) -> str:
-        return from_plain(repr(self))
+    return sorted(_expansion(rest, ratio), key=place), direct
 
 
 def partial_fractions(ratio: Ratio) -> tuple[Complexes, Complexes, Floats]:
     """r, p, k of sum(r / (1 - p/z)^i) + sum(k[i] / z^i). A repeated pole has i = 1, 2, ..."""
-    _check_order(ratio.a.degree() and ratio.order)
-    direct, rest = divmod(poly.delayed(ratio.b, ratio.delay), ratio.a)
-    found = [
-        (balls.to_complex(pole), [balls.to_complex(r) for r in residues])
-        for pole, residues in _expansion(rest, ratio)
-    ]
-    found.sort(key=lambda pair: (round(abs(pair[0]), 12), pair[0].real, -pair[0].imag))
-    r = np.array([residue for _, residues in found for residue in residues], dtype=complex)
-    p = np.array([pole for pole, residues in found for _ in residues], dtype=complex)
+    found, direct = precise_fractions(ratio)
+    r = np.array([balls.to_complex(r) for _, residues in found for r in residues], dtype=complex)
+    p = np.array([balls.to_complex(p) for p, residues in found for _ in residues], dtype=complex)
     return r, p, np.empty(0) if direct.is_zero() else poly.floats(direct)
 
 
-def closed_form(ratio: Ratio) -> ClosedForm:
+def inverse_transform(ratio: Ratio) -> ExponentialSum:
     """The inverse z-transform of the right-sided sequence, in real terms."""
     _check_order(ratio.a.degree())
     extra, start = ratio.b.degree() - ratio.a.degree() + 1, ratio.delay
@@ -108,10 +57,8 @@ def closed_form(ratio: Ratio) -> ClosedForm:
         # Long division would give impulses and exponentials that are huge and cancel.
         direct, rest = _leading_samples(ratio, extra)
         start += extra
-    exponentials = [e for pair in _expansion(rest, ratio) for e in _real_terms(*pair)]
-    exponentials.sort(key=lambda e: (-round(abs(e.radius), 12), -e.radius, e.w, e.power))
-    impulses = {k + ratio.delay: to_float(c) for k, c in poly.terms(direct)}
-    return ClosedForm(impulses, exponentials, start)
+    impulses = {k + ratio.delay: c for k, c in poly.terms(direct)}
+    return ExponentialSum(impulses, modes_of(_expansion(rest, ratio)), start)
 
 
 def _check_order(order: int) -> None:
@@ -132,10 +79,10 @@ def _leading_samples(ratio: Ratio, count: int) -> tuple[Polynomial, Polynomial]:
     return poly.polynomial(samples), rest + ratio.b.right_shift(count)
 
 
-def _expansion(top: Polynomial, ratio: Ratio) -> list[tuple[acb, list[acb]]]:
+def _expansion(top: Polynomial, ratio: Ratio) -> Expansion:
     """Each pole of top/a, with its residues, at a precision that makes them right as doubles."""
     factors = poly.coprime_factors(ratio.denominator_parts())
-    for bits in balls.precisions(256, 1 << 14):
+    for bits in balls.precisions(BITS, 1 << 14):
         with ctx.workprec(bits):
             most = max((count for _, count in factors), default=0)
             above, below = _taylor(top, most), _taylor(ratio.a, 2 * most)
@@ -188,22 +135,14 @@ def _residues(above: list[acb_poly], below: list[acb_poly], pole: acb, count: in
     return series[::-1]
 
 
-def _real_terms(pole: acb, residues: list[acb]) -> Iterator[Exponential]:
-    p = balls.to_complex(pole)
-    if p.imag < 0:
-        return
-    with ctx.workprec(256):
-        # 1/(1 - p/z)^i is the transform of (n + 1)...(n + i - 1)/(i - 1)! times p^n.
-        total, rising = acb_poly([0]), acb_poly([1])
-        for i, residue in enumerate(residues, 1):
-            total, rising = total + rising * residue, rising * acb_poly([1, 1 / acb(i)])
-        weights = [balls.to_complex(c) for c in total.coeffs()]
-        radius = float(abs(pole))
-    for exponent, c in enumerate(weights):
-        if c and p.imag:
-            size, angle = 2 * abs(c), cmath.phase(c)
-            if abs(angle) == math.pi:
-                size, angle = -size, 0.0
-            yield Exponential(size, exponent, radius, cmath.phase(p), angle)
-        elif c:
-            yield Exponential(c.real, exponent, p.real)
+def modes_of(expansion: Expansion) -> list[Mode]:
+    """Give the inverse z-transform of partial fractions in real terms."""
+    modes: list[Mode] = []
+    with ctx.workprec(BITS):
+        for pole, residues in expansion:
+            # 1/(1 - p/z)^i is the transform of (n + 1)...(n + i - 1)/(i - 1)! times p^n.
+            total, rising = acb_poly([0]), acb_poly([1])
+            for i, residue in enumerate(residues, 1):
+                total, rising = total + rising * residue, rising * acb_poly([1, 1 / acb(i)])
+            modes += real_modes(pole, total.coeffs())
+    return sorted(modes, key=Mode.rank)

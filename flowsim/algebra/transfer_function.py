@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from flowsim import limits
 from flowsim.algebra import formatting, phase, response
 from flowsim.algebra import polynomial as poly
+from flowsim.algebra.closed_form import ClosedForm, closed_form
 from flowsim.algebra.decay import transient_length
 from flowsim.algebra.latex import ratio_latex
 from flowsim.algebra.near_pairs import without_near_pairs
@@ -28,7 +29,7 @@ from flowsim.algebra.numbers import (
     tolerance_of,
     whole,
 )
-from flowsim.algebra.partial_fractions import ClosedForm, closed_form, partial_fractions
+from flowsim.algebra.partial_fractions import partial_fractions
 from flowsim.algebra.polynomial import ONE, Floats, Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.roots import Root, Stability, repeated, roots_of, worst
@@ -253,14 +254,17 @@ class TransferFunction:
             )
 
     def difference_equation(self, x: str = "x", y: str = "y", full: bool = False) -> str:
-        """`y[n] = 0.5 y[n-1] + x[n]`. A long one is abbreviated unless `full` is set."""
+        """`y[n] = 0.5 y[n-1] + x[n]`. A long one is abbreviated unless `full` is set.
+
+        Where one equation would need more than 17 digits, each section has one, on its own line.
+        """
         most = None if full else formatting.MOST_TERMS
         return formatting.difference_equation(self.ratio, x, y, most)
 
     def factored(self, label: str = "") -> str:
         """The gain and the real factors, as a stacked fraction."""
         zeros, poles = self.distinct_zeros, self.distinct_poles
-        return formatting.factored_text(self.ratio.gain, zeros, poles, label)
+        return formatting.factored_text(self.ratio, zeros, poles, label)
 
     def latex(self) -> str:
         return ratio_latex(self.ratio)

@@ -1,0 +1,323 @@
+"""Whether H(z), with its coefficients rounded for printing, is still the same system.
+
+It is if it has the same stability, and a response within `TOLERANCE` of the peak at every
+frequency. Poles on the unit circle must stay on it, and the error is then relative, away from them
+and from the zeros. A formula for h[n] is judged in the same way, sample by sample.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from flowsim.algebra import polynomial as poly
+from flowsim.algebra.exponentials import ExponentialSum
+from flowsim.algebra.frequency_grid import Grid, OnCircle, changes
+from flowsim.algebra.numbers import DIGITS, MOST_DIGITS, as_printed, to_decimal
+from flowsim.algebra.polynomial import ONE, Complexes, Floats, Polynomial
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.roots import simple_roots
+from flowsim.algebra.stability import verdict
+
+TOLERANCE = 1e-4
+UNUSABLE = f"This form cannot be used: even with {MOST_DIGITS} digits it is another system."
+
+_ON_GRID = 0.95 * TOLERANCE
+"""The rest is left for the frequencies between the grid's."""
+_ON_PROBES = 0.8 * TOLERANCE
+"""The rest is left for the samples between those that are compared."""
+_LEAST_LENGTH = 1000
+_AWAY = 0.01
+"""The share of a root's frequency that counts as near it."""
+_ROOTED = 64
+_FINEST_PLACE = MOST_DIGITS - 2
+_AT_ENDS = (poly.polynomial([1, -1]), poly.polynomial([1, 1]))
+
+T = TypeVar("T")
+
+
+class Product(NamedTuple):
+    """The polynomials in 1/z whose products are a numerator and a denominator."""
+
+    above: Sequence[Polynomial]
+    below: Sequence[Polynomial]
+
+
+def with_fewest_digits(
+    rounded: Callable[[int, int], T], survives: Callable[[T], bool]
+) -> tuple[T, bool]:
+    """Find the shortest rounding that survives, and tell whether there is one.
+
+    `rounded` takes the digits of the numerator and of the denominator, which mostly needs more.
+    """
+    for digits in range(DIGITS, MOST_DIGITS + 1):
+        if survives(found := rounded(digits, digits)):
+            shorter = (rounded(fewer, digits) for fewer in range(DIGITS, digits))
+            return next(filter(survives, shorter), found), True
+    return rounded(DIGITS, DIGITS), False
+
+
+def split_at_circle(p: Polynomial) -> tuple[list[Polynomial], Polynomial]:
+    """Give the factors of p that have a root on the unit circle, with repeats, and the rest.
+
+    A long factor is taken to have one if it reads the same backwards.
+    """
+    mirrored = poly.common_factor(p, poly.reciprocal(p))
+    if mirrored.degree() < 1:
+        return [], p
+    found = [
+        factor
+        for factor, count in poly.coprime_factors(poly.split(mirrored, _AT_ENDS))
+        if factor.degree() > _ROOTED or any(root.side == 0 for root in simple_roots(factor))
+        for _ in range(count)
+    ]
+    return found, p // poly.product(found)
+
+
+def rounded_plainly(p: Polynomial, digits: int) -> Polynomial:
+    return _mapped(p, lambda c: as_printed(c, digits))
+
+
+def rounded_keeping_circle(p: Polynomial, digits: int) -> Polynomial:
+    """Round p so that its roots on the unit circle stay on it.
+
+    Their factors read the same backwards, and still do once rounded. So they are rounded apart from
+    the rest, and the product is exact.
+    """
+    if (plain := rounded_plainly(p, digits)) == p:
+        return p
+    on_circle, rest = split_at_circle(p)
+    if not on_circle:
+        return plain
+    if rest.degree() > 0:
+        rest = _mapped(rest, lambda c: round(as_printed(c, digits), _FINEST_PLACE))
+    else:
+        rest = rounded_plainly(rest, digits)
+    return poly.product([rest, *(rounded_plainly(factor, digits) for factor in on_circle)])
+
+
+def _mapped(p: Polynomial, function: Callable[[Fraction], Fraction]) -> Polynomial:
+    taps: list[Fraction | int] = [0] * (p.degree() + 1)
+    for k, c in poly.terms(p):
+        taps[k] = function(c)
+    return poly.polynomial(taps)
+
+
+def is_printable(p: Polynomial) -> bool:
+    """Tell whether each coefficient is a decimal of at most 17 digits."""
+    return all(Fraction(to_decimal(c, MOST_DIGITS)) == c for _, c in poly.terms(p))
+
+
+def _split(below: Iterable[Polynomial]) -> tuple[list[Polynomial], list[Polynomial]]:
+    pairs = [split_at_circle(p) for p in below]
+    return [f for on_circle, _ in pairs for f in on_circle], [rest for _, rest in pairs]
+
+
+def _census(on_circle: Sequence[Polynomial]) -> Counter[tuple[object, int]]:
+    """Count the roots on the circle by place (1, -1 or elsewhere) and by multiplicity."""
+    found: Counter[tuple[object, int]] = Counter()
+    for factor, count in poly.coprime_factors(on_circle):
+        if factor.degree() > _ROOTED and factor.deflation()[0].degree() > _ROOTED:
+            found[verdict(factor).stability, count] += factor.degree()
+        else:
+            roots = [root.value for root in simple_roots(factor) if root.side == 0]
+            found.update((0 if x.imag else round(x.real), count) for x in roots)
+    return found
+
+
+def _moving(factors: Iterable[Polynomial]) -> list[Polynomial]:
+    """Leave out the factors of z = 1 and z = -1, which rounding does not change."""
+    return [factor for factor in factors if factor not in _AT_ENDS]
+
+
+def _total(p: Polynomial) -> float:
+    return float(abs(poly.floats(p)).sum())
+
+
+class Original:
+    """A system, as what its printed forms are compared with. Its delay is never rounded."""
+
+    def __init__(self, ratio: Ratio) -> None:
+        self.ratio = ratio
+
+    def is_same(self, printed: Product) -> bool:
+        b, a = poly.product(printed.above), poly.product(printed.below)
+        if (b == self.ratio.b and a == self.ratio.a) or self._is_plainly_near(b, a):
+            return True
+        on_circle, rest = _split(printed.below)
+        if b.is_zero() or not self._grid.resolves:
+            return False
+        if on_circle != self._poles[0] and _census(on_circle) != _census(self._poles[0]):
+            return False
+        # Rouché: if the change is smaller than the denominator all round, no pole has crossed.
+        if (below := self._denominator(rest, 0.5)) is None:
+            return False
+        logs = self._grid.logs(map(OnCircle, printed.above)) - below
+        logs -= self._grid.logs(map(OnCircle, _moving(on_circle)))
+        return self._error(logs) <= _ON_GRID and not self._hides_a_pole(b, a)
+
+    def keeps_poles(self, a: Polynomial, share: float) -> bool:
+        """Tell whether `a` is within this share of the denominator at every frequency."""
+        on_circle, rest = _split([a])
+        same = self._grid.resolves and _census(on_circle) == _census(self._poles[0])
+        return same and self._denominator(rest, share) is not None
+
+    def _is_plainly_near(self, b: Polynomial, a: Polynomial) -> bool:
+        """Bound the error by sums of coefficients, which settles FIR filters and echoes."""
+        old_b, old_a = self.ratio.b, self.ratio.a
+        if (least := 2 - _total(old_a) - _total(a - old_a)) < 1e-6:
+            return False
+        gain = old_b[0]
+        with np.errstate(all="ignore"):
+            peak = np.linalg.norm(poly.floats(old_b / gain)) / _total(old_a)
+            error = _total((b - old_b) / gain) + peak * _total(a - old_a)
+        return bool(error / least <= TOLERANCE * peak < np.inf)
+
+    def _hides_a_pole(self, b: Polynomial, a: Polynomial) -> bool:
+        """Tell whether rounding has made a zero cancel a pole that is not stable."""
+        common = poly.common_factor(b, a)
+        if common.degree() <= poly.common_factor(self.ratio.b, self.ratio.a).degree():
+            return False
+        return any(verdict(f).stability != "stable" for f, _ in poly.coprime_factors([common]))
+
+    def _denominator(self, rest: Sequence[Polynomial], share: float) -> Complexes | None:
+        """Give the logarithm of a rounded denominator, if it is within `share` of the original."""
+        factors = [OnCircle(p, strict=True) for p in rest]
+        lowest = np.argmin(self._below.real, keepdims=True)
+        with np.errstate(all="ignore"):
+            there = sum(f.logs(self._grid.points[lowest]) for f in factors)
+            if not abs(np.expm1(there - self._below[lowest]))[0] < share:
+                return None
+            logs = self._grid.logs(factors)
+            return logs if abs(np.expm1(logs - self._below)).max() < share else None
+
+    def _error(self, logs: Complexes) -> float:
+        with np.errstate(all="ignore"):
+            if self._poles[0]:
+                return float(abs(np.expm1(logs - self._logs))[self._away].max(initial=0))
+            peak = self._logs.real.max()
+            return float(abs(np.exp(logs - peak) - np.exp(self._logs - peak)).max())
+
+    @cached_property
+    def _poles(self) -> tuple[list[Polynomial], list[Polynomial]]:
+        """The denominator's factors that have roots on the circle, and its others."""
+        return _split(self.ratio.denominator_parts())
+
+    @cached_property
+    def _factors(self) -> tuple[list[OnCircle], list[OnCircle], list[OnCircle]]:
+        """The numerator, the poles that can move along the circle, and the poles off it."""
+        above = [self.ratio.b.truncate(1), *self.ratio.numerator_parts()]
+        on_circle, rest = self._poles
+        return (
+            [OnCircle(p) for p in above],
+            [OnCircle(p) for p in _moving(on_circle)],
+            [OnCircle(p, strict=True) for p in rest or [ONE]],
+        )
+
+    @cached_property
+    def _grid(self) -> Grid:
+        above, moving, rest = self._factors
+        cost = sum(f.cost for f in (*above, *moving, *rest))
+        grid = Grid.for_degree(max(self.ratio.a.degree(), self.ratio.b.degree()))
+        grid = grid.refined(rest, 0.2, 1e-14, cost)
+        if self._poles[0]:
+            for factors in filter(None, (above, moving)):
+                grid = grid.refined(factors, 0.2, _AWAY / 4, cost)
+        return grid
+
+    @cached_property
+    def _below(self) -> Complexes:
+        return self._grid.logs(self._factors[2])
+
+    @cached_property
+    def _logs(self) -> Complexes:
+        """The response, without the poles at z = 1 and z = -1."""
+        above, moving, _ = self._factors
+        with np.errstate(invalid="ignore"):
+            return self._grid.logs(above) - self._grid.logs(moving) - self._below
+
+    @cached_property
+    def _away(self) -> np.ndarray:
+        """The points that are not near a zero or a pole on the circle."""
+        w, first = np.unique(self._grid.points, return_index=True)
+        reach = np.minimum(_AWAY * w[1:], 0.1 / max(self.ratio.a.degree(), self.ratio.b.degree()))
+        near = np.zeros(len(w) - 1, dtype=bool)
+        for factors in self._factors[:2]:
+            # A logarithm's slope is about one over the distance to the nearest root.
+            slopes: Floats = changes(self._grid.logs(factors)[first]) / np.diff(w)
+            near |= ~(slopes * reach < 1) | (slopes * np.diff(w) > 2)
+        return first[~(np.append(near, False) | np.append(False, near))]
+
+
+@lru_cache(maxsize=8)
+def original(ratio: Ratio) -> Original:
+    """Keep the work on a system, which is mostly printed in several forms."""
+    return Original(ratio)
+
+
+@lru_cache(maxsize=8)
+def expanded(ratio: Ratio) -> Ratio | None:
+    """Round the coefficients for printing. Gives None if 17 digits are not enough."""
+    if ratio.is_zero:
+        return ratio
+    has_circle = bool(split_at_circle(ratio.a)[0])
+    # Where the error is relative, a zero at z = 1 must stay there too.
+    keeps_zeros = has_circle and not poly.value_at(ratio.b, 1)
+
+    def rounded(above: int, below: int) -> Product:
+        b = rounded_plainly(ratio.b, above)
+        if keeps_zeros:
+            at_one = _AT_ENDS[0] ** poly.multiplicity(_AT_ENDS[0], ratio.b)
+            b = rounded_plainly(ratio.b // at_one, above) * at_one
+        return Product([b], [rounded_keeping_circle(ratio.a, below)])
+
+    ((b,), (a,)), usable = with_fewest_digits(rounded, lambda form: survives(ratio, form))
+    return Ratio(b, a, ratio.delay) if usable else None
+
+
+def survives(ratio: Ratio, printed: Product) -> bool:
+    """Tell whether these factors can be printed as they are, and are the same system."""
+    factors = (*printed.above, *printed.below)
+    return all(map(is_printable, factors)) and original(ratio).is_same(printed)
+
+
+class Samples:
+    """Samples of a sequence, as what its printed forms are compared with."""
+
+    def __init__(self, exact: ExponentialSum) -> None:
+        modes = exact.modes
+        self.side = max((m.side for m in modes), default=-1)
+        self.on_circle = {(m.radius, m.power, m.w > 0) for m in modes if m.side == 0}
+        spans = [(20 + 3 * m.power) / abs(m.growth) for m in modes if m.side]
+        spans += [10 * math.tau / m.speed for m in modes if m.side == 0 and m.speed]
+        length = max([_LEAST_LENGTH, *spans]) if self.side >= 0 else max([16, *spans])
+        # It stops before a growing response leaves the range of doubles.
+        self.length = math.ceil(min([length, 1e18, *(230 / m.growth for m in modes if m.side > 0)]))
+        spread = [np.geomspace(1, self.length, 500), np.linspace(0, self.length, 301)]
+        later = np.concatenate([*spread, np.arange(min(self.length, 64))]).astype(np.int64)
+        self.n = np.unique(np.concatenate([later + exact.start, np.array([*exact.impulses], int)]))
+        grows = any(m.side > 0 or (m.side == 0 and m.power) for m in modes)
+        values, noise = exact.estimate(self.n)
+        least = np.maximum(abs(values) - noise, 0)
+        self.values = exact(self.n, 1e-7 * (np.maximum.accumulate(least) if grows else least.max()))
+        peaks = np.maximum.accumulate(abs(self.values))
+        # Before the first sample that is not zero, that one stands for the peak.
+        peaks = np.maximum(peaks, peaks[np.argmax(peaks > 0)])
+        self.allowed = _ON_PROBES * (peaks if grows else peaks[-1])
+
+    def is_same(self, printed: ExponentialSum) -> bool:
+        modes = printed.modes
+        on_circle = {(m.radius, m.power, m.w > 0) for m in modes if m.side == 0}
+        if max((m.side for m in modes), default=-1) != self.side or on_circle != self.on_circle:
+            return False
+        values, noise = printed.estimate(self.n)
+        if (abs(values - self.values) > self.allowed + 100 * noise).any():
+            return False
+        values = printed(self.n, self.allowed / 100)
+        return bool((abs(values - self.values) <= self.allowed).all())
