@@ -114,8 +114,13 @@ class ClosedForm:
 
     @property
     def checked_until(self) -> int | None:
-        """The last sample at which the printed formula is known to hold, if h[n] does not decay."""
-        if self._is_abbreviated or self._samples.side < 0:
+        """The last sample at which the printed formula is known to hold, where that has an end.
+
+        It has one if a mode that does not decay is printed with a rounded radius or frequency.
+        """
+        lasting = [m for m in self._exact.modes if m.side >= 0]
+        drifts = any(m.w or abs(as_printed(m.radius) / m.radius - 1) > 1e-40 for m in lasting)
+        if self._is_abbreviated or not drifts or not self._printed[1]:
             return None
         return self.start + self._samples.length
 

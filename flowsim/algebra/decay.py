@@ -22,15 +22,20 @@ _EXACT_TERMS = 400_000
 """Past this many terms of the recurrence, doubles in sections are used for speed."""
 
 
+def samples_to_decay(ratio: Ratio, poles: Sequence[Root]) -> int:
+    """Estimate how long the slowest pole takes to die away."""
+    slowest = max(abs(pole.value) for pole in poles)
+    rate = max(-math.log(slowest), 1e-18) if slowest else math.inf
+    return ratio.b.degree() + 2 * ratio.a.degree() + 8 + math.ceil(25 / rate)
+
+
 def decayed_response(ratio: Ratio, poles: Sequence[Root]) -> Floats:
     """h[n] without the leading delay, until what is left is a billionth of the sum of |h|."""
     if ratio.a.degree() == 0:
         return poly.floats(ratio.b)
-    slowest = max(abs(pole.value) for pole in poles)
-    rate = max(-math.log(slowest), 1e-18) if slowest else math.inf
-    count = ratio.b.degree() + 2 * ratio.a.degree() + 8 + math.ceil(25 / rate)
+    count = samples_to_decay(ratio, poles)
     while count <= limits.TRANSIENT:
-        response = _series(ratio, count)
+        response = leading_response(ratio, count)
         sizes = abs(response)
         if sizes[-max(count // 8, ratio.a.degree()) :].sum() <= _LEFT_OVER * sizes.sum():
             return response
@@ -38,7 +43,8 @@ def decayed_response(ratio: Ratio, poles: Sequence[Root]) -> Floats:
     raise LimitError(f"the response takes more than {limits.TRANSIENT:,} samples to die away.")
 
 
-def _series(ratio: Ratio, count: int) -> Floats:
+def leading_response(ratio: Ratio, count: int) -> Floats:
+    """Give the first samples of h[n], without the leading delay."""
     if count * len(poly.terms(ratio.a)) <= _EXACT_TERMS:
         return power_series(ratio.b, ratio.a, count)
     response = np.eye(1, count)[0]
@@ -70,10 +76,3 @@ def _divided(x: Floats, a: Floats) -> Floats:
         for lag in far:
             y[start + lag : start + lag + far[0]] -= a[lag] * block
     return y[: len(x)]
-
-
-def transient_length(ratio: Ratio, poles: Sequence[Root], tol: float) -> int:
-    if ratio.a.degree() == 0:
-        return ratio.order
-    still_to_come = np.cumsum(abs(decayed_response(ratio, poles))[::-1])[::-1]
-    return ratio.delay + int(np.count_nonzero(still_to_come[1:] > tol * still_to_come[0]))

@@ -1,4 +1,4 @@
-"""A sequence as impulses and exponentials, held precisely, since its terms may be huge and cancel."""
+"""A sequence as impulses and exponentials, held precisely, since its terms may cancel."""
 
 from __future__ import annotations
 

@@ -17,8 +17,9 @@ from flowsim.algebra import read_back
 from flowsim.algebra.numbers import DIGITS, MOST_DIGITS, format_number
 from flowsim.algebra.polynomial import Polynomial
 from flowsim.algebra.ratio import Ratio
-from flowsim.algebra.read_back import UNUSABLE, Product, rounded_keeping_circle, rounded_plainly
+from flowsim.algebra.read_back import UNUSABLE, Product
 from flowsim.algebra.roots import Root, roots_of
+from flowsim.algebra.rounding import rounded_keeping_circle, rounded_plainly
 from flowsim.algebra.sections import cascade, root_factor
 from flowsim.errors import LimitError
 

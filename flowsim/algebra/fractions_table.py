@@ -15,8 +15,9 @@ from flowsim.algebra.numbers import DIGITS, as_printed, format_number, format_pa
 from flowsim.algebra.partial_fractions import Expansion, modes_of, precise_fractions
 from flowsim.algebra.polynomial import Floats, Polynomial
 from flowsim.algebra.ratio import Ratio
-from flowsim.algebra.read_back import TOLERANCE, Samples, rounded_plainly, with_fewest_digits
+from flowsim.algebra.read_back import TOLERANCE, Samples, with_fewest_digits
 from flowsim.algebra.response import on_circle
+from flowsim.algebra.rounding import rounded_plainly
 
 _ACROSS = np.array([-3, -1.5, -0.7, -0.3, 0, 0.3, 0.7, 1.5, 3])
 """Where the response is compared near a pole, in units of its distance from the circle."""

@@ -74,7 +74,9 @@ class OnCircle:
     def _in_doubles(self, w: Floats) -> Complexes:
         if not self.is_sparse:
             return np.polyval(self.taps[::-1], np.exp(-1j * w))
-        return sum((self.taps[k] * np.exp(-1j * k * w) for k in self.lags), 0j * w)
+        return sum(
+            (self.taps[k] * np.exp(-1j * k * w) for k in self.lags), np.zeros(len(w), complex)
+        )
 
     def _precise(self, w: Floats) -> Complexes:
         logs = np.full(len(w), -np.inf, dtype=complex)
@@ -124,7 +126,9 @@ class Grid:
 
     def logs(self, factors: Iterable[OnCircle]) -> Complexes:
         """Give the logarithm of the product of `factors` at each point."""
-        return sum((f.logs(self.points, self.even) for f in factors), 0j * self.points)
+        return sum(
+            (f.logs(self.points, self.even) for f in factors), np.zeros(len(self.points), complex)
+        )
 
     def refined(
         self, factors: Sequence[OnCircle], most_change: float, finest: float, cost: int

@@ -6,13 +6,17 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.exports import optional
 from flowsim.algebra.expression import Expression, fold, nodes
 from flowsim.algebra.formatting import Term, power, signed_sum
+from flowsim.algebra.numbers import DIGITS, MOST_DIGITS, as_printed
+from flowsim.algebra.polynomial import Polynomial
 from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.read_back import Original, Product, with_fewest_digits
+from flowsim.algebra.rounding import ROOTED, split_at_circle
 from flowsim.algebra.scope import Scope, as_symbolic
 from flowsim.algebra.symbolic import Multinomial, Symbolic
 
@@ -95,33 +99,117 @@ def _monomials(p: Multinomial, symbols: Sequence[str]) -> list[Term]:
     ]
 
 
-def _sum_text(coefficients: Mapping[int, Multinomial], symbols: Sequence[str]) -> tuple[str, int]:
-    """The text, and how many terms it has."""
+def _sum_text(p: Multinomial, top: int, symbols: Sequence[str], digits: int) -> tuple[str, int]:
+    """Give the text of z^top p, and how many terms it has."""
     terms: list[Term] = []
-    for k, coefficient in coefficients.items():
+    for k, coefficient in in_powers_of_z(p, top).items():
         parts = _monomials(coefficient, symbols)
         if len(parts) > 1 and k:
             sign = 1 if parts[0][0] > 0 else -1
-            inner = signed_sum([(c * sign, what) for c, what in parts], _MOST_PRINTED_TERMS, "*")
+            signed = [(c * sign, what) for c, what in parts]
+            inner = signed_sum(signed, _MOST_PRINTED_TERMS, "*", digits)
             terms.append((sign, f"({inner}){power(k)}"))
         else:
             terms += [(c, "*".join(filter(None, [what, power(k)]))) for c, what in parts]
-    return signed_sum(terms, _MOST_PRINTED_TERMS, "*"), len(terms)
+    return signed_sum(terms, _MOST_PRINTED_TERMS, "*", digits), len(terms)
+
+
+class _Factored(NamedTuple):
+    """A polynomial as a factor that has no z, which may be 1, and the rest."""
+
+    front: Multinomial
+    rest: Multinomial
+
+    @staticmethod
+    def of(p: Multinomial) -> _Factored:
+        coefficients = list(by_lag(p).values())
+        if len(coefficients) > 1:
+            content = reduce(lambda a, b: a.gcd(b), coefficients)
+            if not content.is_constant():
+                content *= coefficients[0].leading_coefficient()
+                return _Factored(content, p / content)
+        return _Factored(p.context().constant(1), p)
+
+    def rounded(self, digits: int, kept: Sequence[Multinomial]) -> _Factored:
+        """Round the numbers. Factors among `kept` are rounded apart, so their roots stay put."""
+
+        def plainly(p: Multinomial) -> Multinomial:
+            terms = {m: as_printed(poly.to_fraction(c), digits) for m, c in p.terms()}
+            return p.context().from_dict({m: poly.to_flint(c) for m, c in terms.items()})
+
+        rest, product = self.rest, self.rest.context().constant(1)
+        for factor in kept:
+            rest, product = rest / factor, product * plainly(factor)
+        return _Factored(plainly(self.front), product * plainly(rest))
+
+    def text(self, top: int, symbols: Sequence[str], digits: int) -> tuple[str, bool]:
+        if self.rest.is_zero():
+            return "0", False
+        rest, count = _sum_text(self.rest, top, symbols, digits)
+        if self.front.is_one():
+            return rest, count > 1
+        front, count = _sum_text(self.front, 0, symbols, digits)
+        return f"({front})({rest})" if count > 1 else f"{front}*({rest})", False
 
 
 def polynomial_text(p: Multinomial, top: int, symbols: Sequence[str]) -> tuple[str, bool]:
     """z^top p with any factor that has no z in front, and whether the text is a sum."""
+    return _Factored.of(p).text(top, symbols, DIGITS)
+
+
+def fraction_texts(
+    value: Symbolic, top: int, values: Mapping[str, Fraction | Polynomial]
+) -> tuple[list[tuple[str, bool]], bool]:
+    """Give `polynomial_text` of the numerator and the denominator, and whether they are usable.
+
+    Their numbers have the digits that it takes to read them back at these values of the symbols.
+    """
+    sides = [_Factored.of(p) for p in (value.num, value.den)]
+    one = value.den.context().constant(1)
+
+    def at_values(p: Multinomial) -> Polynomial:
+        ratio = Symbolic(p, one, value.symbols).at(values)
+        return poly.delayed(ratio.b, ratio.delay)
+
+    b, a = at_values(value.num), at_values(value.den)
+    is_long = any(len(by_lag(p)) > _MOST_PRINTED_TERMS for p in (value.num, value.den))
+    if is_long or a.is_zero():
+        return [side.text(top, value.symbols, DIGITS) for side in sides], True
+    # Where the numerator vanishes at these values, the poles alone are judged.
+    reference = Original(Ratio.of(poly.ONE if b.is_zero() else b, a))
+    kept = [_mirrored_factors(side.rest) if split_at_circle(a)[0] else [] for side in sides]
+
+    def rounded(*digits: int) -> list[_Factored]:
+        return list(map(_Factored.rounded, sides, digits, kept))
+
+    def survives(shown: list[_Factored]) -> bool:
+        above, below = (at_values(side.front * side.rest) for side in shown)
+        numbers = [poly.to_fraction(c) for side in shown for c in side.rest.coeffs()]
+        if below.is_zero() or any(as_printed(c, MOST_DIGITS) != c for c in numbers):
+            return False
+        ratio = Ratio.of(poly.ONE if b.is_zero() else above, below)
+        is_aligned = ratio.delay == reference.ratio.delay
+        return is_aligned and reference.is_same(Product([ratio.b], [ratio.a]))
+
+    shown, usable = with_fewest_digits(rounded, survives)
+    return [side.text(top, value.symbols, MOST_DIGITS) for side in shown], usable
+
+
+def _mirrored_factors(p: Multinomial) -> list[Multinomial]:
+    """Give the factors that read the same backwards in z, as those with roots on the circle do."""
     if p.is_zero():
-        return "0", False
-    coefficients = in_powers_of_z(p, top)
-    content = reduce(lambda a, b: a.gcd(b), coefficients.values())
-    if len(coefficients) == 1 or content.is_constant():
-        text, count = _sum_text(coefficients, symbols)
-        return text, count > 1
-    content *= next(iter(coefficients.values())).leading_coefficient()
-    front, count = _sum_text({0: content}, symbols)
-    rest, _ = _sum_text({k: c / content for k, c in coefficients.items()}, symbols)
-    return f"({front})({rest})" if count > 1 else f"{front}*({rest})", False
+        return []
+    top = p.degrees()[0]
+    backwards = p.context().from_dict({(top - lag, *rest): c for (lag, *rest), c in p.terms()})
+    common = p.gcd(backwards)
+    if common.degrees()[0] > ROOTED:
+        return [common / next(iter(by_lag(common).values())).leading_coefficient()]
+    return [
+        factor / next(iter(by_lag(factor).values())).leading_coefficient()
+        for factor, count in common.factor()[1]
+        if factor.degrees()[0]
+        for _ in range(count)
+    ]
 
 
 def normalised(value: Symbolic) -> tuple[Symbolic, int]:

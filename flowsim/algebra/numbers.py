@@ -161,7 +161,7 @@ def _for_reading(number: Fraction, digits: int) -> Decimal:
         return short
     gap = abs(number - round(number))
     if 1e-14 < gap < 1e-3 and round(abs(number)) in (1, 2):
-        digits = max(digits, 3 - to_decimal(gap, 3).adjusted())
+        digits = max(digits, min(3 - to_decimal(gap, 3).adjusted(), MOST_DIGITS))
     return to_decimal(number, digits)
 
 

@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar
 
@@ -19,10 +18,19 @@ import numpy as np
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.exponentials import ExponentialSum
 from flowsim.algebra.frequency_grid import Grid, OnCircle, changes
-from flowsim.algebra.numbers import DIGITS, MOST_DIGITS, as_printed, to_decimal
+from flowsim.algebra.numbers import DIGITS, MOST_DIGITS, keeps_two_digits
 from flowsim.algebra.polynomial import ONE, Complexes, Floats, Polynomial
 from flowsim.algebra.ratio import Ratio
-from flowsim.algebra.roots import simple_roots
+from flowsim.algebra.roots import repeated, roots_of, simple_roots
+from flowsim.algebra.rounding import (
+    AT_ENDS,
+    ROOTED,
+    is_printable,
+    rounded_keeping_circle,
+    rounded_keeping_dc,
+    rounded_plainly,
+    split_at_circle,
+)
 from flowsim.algebra.stability import verdict
 
 TOLERANCE = 1e-4
@@ -33,11 +41,9 @@ _ON_GRID = 0.95 * TOLERANCE
 _ON_PROBES = 0.8 * TOLERANCE
 """The rest is left for the samples between those that are compared."""
 _LEAST_LENGTH = 1000
+_FEW_POLES = 16
 _AWAY = 0.01
 """The share of a root's frequency that counts as near it."""
-_ROOTED = 64
-_FINEST_PLACE = MOST_DIGITS - 2
-_AT_ENDS = (poly.polynomial([1, -1]), poly.polynomial([1, 1]))
 
 T = TypeVar("T")
 
@@ -63,57 +69,6 @@ def with_fewest_digits(
     return rounded(DIGITS, DIGITS), False
 
 
-def split_at_circle(p: Polynomial) -> tuple[list[Polynomial], Polynomial]:
-    """Give the factors of p that have a root on the unit circle, with repeats, and the rest.
-
-    A long factor is taken to have one if it reads the same backwards.
-    """
-    mirrored = poly.common_factor(p, poly.reciprocal(p))
-    if mirrored.degree() < 1:
-        return [], p
-    found = [
-        factor
-        for factor, count in poly.coprime_factors(poly.split(mirrored, _AT_ENDS))
-        if factor.degree() > _ROOTED or any(root.side == 0 for root in simple_roots(factor))
-        for _ in range(count)
-    ]
-    return found, p // poly.product(found)
-
-
-def rounded_plainly(p: Polynomial, digits: int) -> Polynomial:
-    return _mapped(p, lambda c: as_printed(c, digits))
-
-
-def rounded_keeping_circle(p: Polynomial, digits: int) -> Polynomial:
-    """Round p so that its roots on the unit circle stay on it.
-
-    Their factors read the same backwards, and still do once rounded. So they are rounded apart from
-    the rest, and the product is exact.
-    """
-    if (plain := rounded_plainly(p, digits)) == p:
-        return p
-    on_circle, rest = split_at_circle(p)
-    if not on_circle:
-        return plain
-    if rest.degree() > 0:
-        rest = _mapped(rest, lambda c: round(as_printed(c, digits), _FINEST_PLACE))
-    else:
-        rest = rounded_plainly(rest, digits)
-    return poly.product([rest, *(rounded_plainly(factor, digits) for factor in on_circle)])
-
-
-def _mapped(p: Polynomial, function: Callable[[Fraction], Fraction]) -> Polynomial:
-    taps: list[Fraction | int] = [0] * (p.degree() + 1)
-    for k, c in poly.terms(p):
-        taps[k] = function(c)
-    return poly.polynomial(taps)
-
-
-def is_printable(p: Polynomial) -> bool:
-    """Tell whether each coefficient is a decimal of at most 17 digits."""
-    return all(Fraction(to_decimal(c, MOST_DIGITS)) == c for _, c in poly.terms(p))
-
-
 def _split(below: Iterable[Polynomial]) -> tuple[list[Polynomial], list[Polynomial]]:
     pairs = [split_at_circle(p) for p in below]
     return [f for on_circle, _ in pairs for f in on_circle], [rest for _, rest in pairs]
@@ -123,7 +78,7 @@ def _census(on_circle: Sequence[Polynomial]) -> Counter[tuple[object, int]]:
     """Count the roots on the circle by place (1, -1 or elsewhere) and by multiplicity."""
     found: Counter[tuple[object, int]] = Counter()
     for factor, count in poly.coprime_factors(on_circle):
-        if factor.degree() > _ROOTED and factor.deflation()[0].degree() > _ROOTED:
+        if factor.degree() > ROOTED and factor.deflation()[0].degree() > ROOTED:
             found[verdict(factor).stability, count] += factor.degree()
         else:
             roots = [root.value for root in simple_roots(factor) if root.side == 0]
@@ -133,7 +88,7 @@ def _census(on_circle: Sequence[Polynomial]) -> Counter[tuple[object, int]]:
 
 def _moving(factors: Iterable[Polynomial]) -> list[Polynomial]:
     """Leave out the factors of z = 1 and z = -1, which rounding does not change."""
-    return [factor for factor in factors if factor not in _AT_ENDS]
+    return [factor for factor in factors if factor not in AT_ENDS]
 
 
 def _total(p: Polynomial) -> float:
@@ -266,16 +221,12 @@ def expanded(ratio: Ratio) -> Ratio | None:
     """Round the coefficients for printing. Gives None if 17 digits are not enough."""
     if ratio.is_zero:
         return ratio
-    has_circle = bool(split_at_circle(ratio.a)[0])
-    # Where the error is relative, a zero at z = 1 must stay there too.
-    keeps_zeros = has_circle and not poly.value_at(ratio.b, 1)
+    # With a pole on the circle the error is relative, so a zero at z = 1 must stay there too.
+    has_circle = not poly.value_at(ratio.b, 1) and bool(split_at_circle(ratio.a)[0])
+    numerator = rounded_keeping_dc if has_circle else rounded_plainly
 
     def rounded(above: int, below: int) -> Product:
-        b = rounded_plainly(ratio.b, above)
-        if keeps_zeros:
-            at_one = _AT_ENDS[0] ** poly.multiplicity(_AT_ENDS[0], ratio.b)
-            b = rounded_plainly(ratio.b // at_one, above) * at_one
-        return Product([b], [rounded_keeping_circle(ratio.a, below)])
+        return Product([numerator(ratio.b, above)], [rounded_keeping_circle(ratio.a, below)])
 
     ((b,), (a,)), usable = with_fewest_digits(rounded, lambda form: survives(ratio, form))
     return Ratio(b, a, ratio.delay) if usable else None
@@ -285,6 +236,27 @@ def survives(ratio: Ratio, printed: Product) -> bool:
     """Tell whether these factors can be printed as they are, and are the same system."""
     factors = (*printed.above, *printed.below)
     return all(map(is_printable, factors)) and original(ratio).is_same(printed)
+
+
+def keeps_distances(a: Polynomial, shown: Polynomial) -> bool:
+    """Tell whether `shown` keeps two digits of each pole's distance from the circle."""
+    if shown == a:
+        return True
+    if shown.degree() != a.degree():
+        return False
+    (short, stride), (shown_short, _) = a.deflation(), shown.deflation()
+    if short.degree() > _FEW_POLES:
+        return Original(Ratio(ONE, a)).keeps_poles(shown, 0.005)
+
+    def distances(p: Polynomial) -> list[float]:
+        roots = roots_of([p])
+        on_circle = np.repeat([r.side == 0 for r in roots], [r.multiplicity for r in roots])
+        return sorted(np.where(on_circle, 0, np.expm1(np.log(abs(repeated(roots))) / int(stride))))
+
+    return all(
+        keeps_two_digits(true, seen) if true else not seen
+        for true, seen in zip(distances(short), distances(shown_short), strict=False)
+    )
 
 
 class Samples:

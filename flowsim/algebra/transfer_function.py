@@ -14,7 +14,6 @@ from flowsim import limits
 from flowsim.algebra import formatting, phase, response
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.closed_form import ClosedForm, closed_form
-from flowsim.algebra.decay import transient_length
 from flowsim.algebra.latex import ratio_latex
 from flowsim.algebra.near_pairs import without_near_pairs
 from flowsim.algebra.numbers import (
@@ -35,6 +34,7 @@ from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.roots import Root, Stability, repeated, roots_of, worst
 from flowsim.algebra.series import power_series
 from flowsim.algebra.stability import verdict
+from flowsim.algebra.step_outline import transient_length
 from flowsim.errors import FlowsimError
 
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flowsim.algebra.decay import decayed_response
 from flowsim.algebra.expression import lift
 from flowsim.algebra.formatting import Term, signed_sum
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.scope import Scope
+from flowsim.algebra.step_outline import StepOutline, step_outline
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.analyze import Analysis
 from flowsim.errors import warn
@@ -60,23 +60,35 @@ def step_info(system: Any, input: str | None = None, output: str | None = None) 
 
 
 def step_figures(H: TransferFunction) -> StepInfo:
-    y, final = np.cumsum(decayed_response(H.ratio, H.distinct_poles)), H.dcgain
+    outline = step_outline(H.ratio, () if H.is_fir else H.distinct_poles)
+    left, final = outline.left, outline.final
+    y = outline.values
+    # Less than this cannot be told from rounding.
+    slight = 1e-8 * abs(final) + 4 * outline.error
 
-    def time(index: Any) -> float:
-        return (int(index) + H.ratio.delay) * H.dt if H.dt else float(index + H.ratio.delay)
+    def time(sample: Any) -> float:
+        return (int(sample) + H.ratio.delay) * H.dt if H.dt else float(sample + H.ratio.delay)
 
     at = int(np.argmax(abs(y)))
-    peak, peak_time = float(y[at]), time(at)
-    if not H.is_fir and abs(peak) <= abs(final) * (1 + 1e-8) and abs(y[0] - final) > 0:
+    peak, peak_time = float(y[at]), time(outline.n[at])
+    if not H.is_fir and abs(peak) <= abs(final) + slight and abs(left[0]) > 0:
         peak, peak_time = final, math.inf
-    outside = np.flatnonzero(abs(y - final) > _BAND * abs(final or peak) * (1 + _ROUNDING))
-    settling = time(outside[-1] + 1) if len(outside) else time(0) if final else 0.0
+    band = _BAND * abs(final or peak) * (1 + _ROUNDING)
+    settling = time(0) if final else 0.0
+    if len(outside := np.flatnonzero(abs(left[:-1]) > band)):
+        side = np.sign(left[outside[-1]])
+        settling = time(outline.reaching(outside[-1] + 1, lambda x: side * x <= band))
     if final == 0:
         return StepInfo(math.nan, settling, math.nan, math.nan, peak, peak_time, final)
-    share = y / final
-    low, high = (int(np.argmax(share >= level - _ROUNDING)) for level in (0.1, 0.9))
-    over, under = (100 * float(x) if x > 1e-8 else 0.0 for x in (share.max() - 1, -share.min()))
-    return StepInfo((high - low) * (H.dt or 1.0), settling, over, under, peak, peak_time, final)
+    rise = first_at_share(outline, 0.9) - first_at_share(outline, 0.1)
+    shares = ((left / final).max(), -(y / final).min())
+    over, under = (100 * float(x) if x * abs(final) > slight else 0.0 for x in shares)
+    return StepInfo(rise * (H.dt or 1.0), settling, over, under, peak, peak_time, final)
+
+
+def first_at_share(outline: StepOutline, share: float) -> int:
+    """Find the first sample at which a step response reaches this share of its final value."""
+    return outline.first(lambda left: left / outline.final >= share - 1 - _ROUNDING)
 
 
 class Sinusoid(NamedTuple):

@@ -5,21 +5,26 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from dataclasses import fields
+from fractions import Fraction
 
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.expression import Expression
+from flowsim.algebra.numbers import MOST_DIGITS, keeps_two_digits, to_decimal
 from flowsim.algebra.polynomial import Polynomial
 from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.read_back import keeps_distances
+from flowsim.algebra.rounding import mapped, rounded_keeping_circle, rounded_keeping_dc
 from flowsim.algebra.scope import Scope
 from flowsim.algebra.spelling import spell
 from flowsim.algebra.state_space import StateSpace
-from flowsim.errors import FlowsimError
+from flowsim.errors import FlowsimError, LimitError
 from flowsim.model.blocks import Block
 from flowsim.model.names import SUPERSCRIPTS
 from flowsim.model.nonlinear import Called, Compare
 
 _LONGEST = 34
 _MOST_TERMS = 4
+_DIGITS = 4
 _RAISED = str.maketrans("-0123456789", "⁻" + SUPERSCRIPTS)
 
 
@@ -33,8 +38,12 @@ def typeset(text: str, most: int = _LONGEST) -> str:
     """Text of the model language, with raised powers and proper signs outside its quotes."""
     formula, *quoted = re.split("([\"'])", text, maxsplit=1)
     formula = re.sub(r"\d+\.\d{6,}(e-?\d+)?", lambda m: _rounded(float(m[0])), formula)
+    return shortened(_with_signs(formula) + "".join(quoted), most)
+
+
+def _with_signs(formula: str) -> str:
     formula = re.sub(r"\^(-?\d+)(?![\w.])", lambda m: m[1].translate(_RAISED), formula)
-    return shortened(formula.replace("*", "·").replace("-", "−") + "".join(quoted), most)
+    return formula.replace("*", "·").replace("-", "−")
 
 
 def system_caption(system: Expression, scope: Scope) -> tuple[str, str]:
@@ -64,31 +73,51 @@ def call_caption(block: Block) -> tuple[str, str]:
     return block.kind, typeset(", ".join(settings))
 
 
-def _rounded(value: float) -> str:
-    """To four digits, or to as many as tell it from 1: a slow pole is not an integrator."""
-    texts = (f"{value:.{digits}g}" for digits in range(4, 18))
-    return next((text for text in texts if text != "1"), "1")
+def _rounded(value: float, least: int = _DIGITS) -> str:
+    """Write four digits, or as many as keep two of the distance from 1 or 2.
+
+    So a slow pole is not shown as an integrator, nor a slow oscillator as two.
+    """
+    special = round(value) if 0.5 < value < 2.5 else value
+    for digits in range(least, MOST_DIGITS):
+        text = f"{value:.{digits}g}"
+        if value == special or keeps_two_digits(value - special, float(text) - special):
+            return text
+    return repr(value)
+
+
+def _shown(p: Polynomial, digits: int) -> Polynomial:
+    return mapped(p, lambda c: Fraction(_rounded(float(abs(c)), digits)) * (1 if c > 0 else -1))
 
 
 def _fraction(ratio: Ratio) -> tuple[str, str] | None:
     if max(len(poly.terms(ratio.b)), len(poly.terms(ratio.a))) > _MOST_TERMS:
         return None
     try:
-        above, below = _polynomial(ratio.b, ratio.delay), _polynomial(ratio.a, 0)
-    except OverflowError:
+        b = rounded_keeping_dc(ratio.b, _DIGITS, _shown)
+        roundings = (
+            rounded_keeping_circle(ratio.a, digits, _shown)
+            for digits in range(_DIGITS, MOST_DIGITS + 1)
+        )
+        a = next((a for a in roundings if keeps_distances(ratio.a, a)), None)
+    except (OverflowError, LimitError):
         return None
+    if a is None:
+        return None
+    above, below = _polynomial(b, ratio.delay), _polynomial(a, 0)
     if max(len(above), len(below)) > _LONGEST + 12:
         return None
     return above, "" if below == "1" else below
 
 
 def _polynomial(p: Polynomial, delay: int) -> str:
-    """In rising powers of 1/z."""
+    """Write rounded coefficients in rising powers of 1/z."""
     text = ""
     for k, c in poly.terms(p):
         power = f"z^{-k - delay}" if k + delay else ""
-        size = _rounded(float(abs(c)))
-        size = re.sub(r"e\+?(-?)0*(\d+)", r"*10^\1\2 ", size)
+        number = to_decimal(abs(c), 2 * MOST_DIGITS)
+        is_plain = -5 < number.adjusted() < max(_DIGITS, len(number.as_tuple().digits))
+        size = f"{number:f}" if is_plain else re.sub(r"e\+?(.+)", r"*10^\1 ", f"{number:e}")
         term = power if abs(c) == 1 and power else size + power
         text += f" {'-' if c < 0 else '+'} {term.strip()}"
-    return typeset(re.sub(r"^ \+ ", "", re.sub(r"^ - ", "-", text)) or "0", 2 * _LONGEST)
+    return _with_signs(re.sub(r"^ \+ ", "", re.sub(r"^ - ", "-", text)) or "0")

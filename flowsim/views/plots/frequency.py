@@ -10,6 +10,7 @@ import numpy as np
 
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.roots import Root
+from flowsim.algebra.survey import Survey
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.views.plots.axes import BLUE, frequency_label, label, one_axes, remark, stacked_axes
 from flowsim.views.plots.paths import transfer_of
@@ -29,17 +30,23 @@ class Response:
 
     def __init__(self, H: TransferFunction, log: bool | None, marks: Iterable[float] = ()) -> None:
         self.H, order = H, max(H.ratio.a.degree(), H.ratio.b.degree())
-        self._rooted = order <= _ROOTED
-        roots = [*H.distinct_poles, *H.distinct_zeros] if self._rooted else []
+        self._survey = None if order <= _ROOTED else Survey(H.ratio)
+        poles, zeros = ([], []) if self._survey else (H.distinct_poles, H.distinct_zeros)
         marks = [w for w in marks if w > 0]
-        corners = [abs(np.log(complex(r.value))) for r in roots if r.value not in (0, 1)]
-        lowest = min([*corners, *marks, 0.3 if self._rooted else 0.1])
-        integrates = self._rooted and any(pole.value == 1 for pole in H.distinct_poles)
+        corners = [abs(np.log(complex(r.value))) for r in (*poles, *zeros) if r.value not in (0, 1)]
+        lowest = min([*corners, *marks, 0.1 if self._survey else 0.3])
+        integrates = any(pole.value == 1 for pole in poles)
         self.log = bool(lowest < 0.1 or integrates) if log is None else log
+        if self._survey:
+            lowest = min(lowest, self._survey.lowest_corner)
         even = np.linspace(0, math.pi, min(max(700, 8 * H.order), 20_000))
         start = max(lowest / 30, 1e-14) if self.log else 0
-        pieces: list[Floats] = [even, np.array(marks), *map(_round_about, roots)]
+        pieces: list[Floats] = [even, np.array(marks)]
+        pieces += [_round_about(pole, 1e-15) for pole in poles]
+        pieces += [_round_about(zero, 1e-7) for zero in zeros]
         pieces += [np.geomspace(start, math.pi, 500)] if self.log else []
+        if self._survey:
+            pieces.append(self._survey.extremes(start))
         w = np.unique(np.concatenate(pieces))
         self.w = w[(w >= start) & (w <= math.pi)]
         self.values = H.freqresp(self.w)
@@ -50,11 +57,9 @@ class Response:
 
     @property
     def degrees(self) -> Floats:
-        if self._rooted:
-            return np.degrees(self.H.phase(self.w))
-        lag = self.H.ratio.delay * self.w
-        rest = np.nan_to_num(self.values) * np.exp(1j * lag)
-        return np.degrees(np.unwrap(np.angle(rest)) - lag)
+        if self._survey:
+            return np.degrees(self._survey.phase(self.w, self.values))
+        return np.degrees(self.H.phase(self.w))
 
     def curve(self, ax: Axes, values: Floats, name: str, least_span: float) -> Axes:
         x = self.shown(self.w)
@@ -91,8 +96,8 @@ class Response:
         return self.curve(ax, samples * size, f"Group delay ({unit})", 0.1 * size)
 
 
-def _round_about(root: Root) -> Floats:
-    width = max(abs(1 - abs(root.value)), 1e-7) if root.side else 1e-4
+def _round_about(root: Root, narrowest: float) -> Floats:
+    width = max(abs(1 - abs(root.value)), narrowest) if root.side else 1e-4
     return abs(np.angle(root.value)) + width * (_ACROSS + 0.02) if width < 0.1 else np.empty(0)
 
 

@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flowsim.algebra.decay import decayed_response
-from flowsim.algebra.numbers import whole
+from flowsim import limits
+from flowsim.algebra.decay import leading_response
+from flowsim.algebra.numbers import check_limit, whole
 from flowsim.algebra.polynomial import Floats
-from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.step_outline import closed_form_outline, step_outline
+from flowsim.algebra.transfer_function import DIFFERENCE, TransferFunction
 from flowsim.analysis.analyze import transfer
 from flowsim.analysis.equations import endpoints
 from flowsim.analysis.modes import Modes
-from flowsim.analysis.responses import step_figures
+from flowsim.analysis.responses import first_at_share, step_figures
 from flowsim.errors import unknown
 from flowsim.model.composition import as_diagram
 from flowsim.studies.trials import Trials, run_in_chunks, without_stimulus
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EXACT_SAMPLES = 20_000
+_POINTS = 1000
 
 
 def _length(H: TransferFunction, n: int | None, settling: float = 0) -> int:
@@ -57,8 +61,30 @@ def _length(H: TransferFunction, n: int | None, settling: float = 0) -> int:
 def _impulse(H: TransferFunction, count: int) -> Floats:
     if count <= _EXACT_SAMPLES or H.stability != "stable":
         return H.impulse(count)
-    response = decayed_response(H.ratio, H.distinct_poles)
-    return np.pad(response, (H.ratio.delay, count))[:count]
+    check_limit(count, limits.TRANSIENT, "the number of samples to plot", "Give a smaller `n`.")
+    silent = min(H.ratio.delay, count - 1)
+    return np.pad(leading_response(H.ratio, count - silent), (H.ratio.delay, 0))[:count]
+
+
+def _draw_response(ax: Axes, H: TransferFunction, count: int, of_impulse: bool = False) -> None:
+    """Draw the step response or the impulse response. A long one keeps its turning points."""
+    outline = None
+    if count > _EXACT_SAMPLES and H.stability == "stable" and not H.is_fir:
+        ratio = H.ratio * Ratio(DIFFERENCE) if of_impulse else H.ratio
+        outline = closed_form_outline(ratio, H.distinct_poles)
+    if outline is None:
+        response = _impulse(H, count)
+        Envelope.of(response if of_impulse else np.cumsum(response)).draw(ax, H.dt, BLUE)
+        return
+    delay = H.ratio.delay
+    kept = outline.n + delay < count
+    pieces = [np.linspace(0, count - 1, _POINTS).astype(np.int64)]
+    if kept.any():
+        places, _ = Envelope.of(outline.values[kept]).points()
+        pieces += [outline.n[places] + delay, np.array([max(delay - 1, 0)])]
+    n = np.unique(np.concatenate(pieces))
+    y = np.where(n < delay, 0, outline.left_at(np.maximum(n - delay, 0)) + outline.final)
+    ax.plot(n * (H.dt or 1), y, color=BLUE, linewidth=1.4 if kept.sum() < _POINTS * 4 else 0.5)
 
 
 def plot_impulse(
@@ -71,9 +97,9 @@ def plot_impulse(
 ) -> Axes:
     """The first n samples of the response to the unit sample; by default, until it dies away."""
     H = transfer_of(system, input, output)
-    response = _impulse(H, _length(H, n))
+    count = _length(H, n)
     ax = one_axes(ax)
-    Envelope.of(response).draw(ax, H.dt, BLUE)
+    _draw_response(ax, H, count, of_impulse=True)
     label(ax, "Impulse response", time_label(H.dt), "Output per unit input")
     return ax
 
@@ -91,22 +117,23 @@ def plot_step(
     H.require_causal("step response")
     info = step_figures(H) if H.stability == "stable" and not H.ratio.is_zero else None
     dt, unit = H.dt or 1, "s" if H.dt else "samples"
-    y = np.cumsum(_impulse(H, _length(H, n, info.settling_time / dt if info else 0)))
+    count = _length(H, n, info.settling_time / dt if info else 0)
     ax = one_axes(ax)
-    Envelope.of(y).draw(ax, H.dt, BLUE)
+    _draw_response(ax, H, count)
     label(ax, "Step response", time_label(H.dt), "Output per unit input")
     if info is None:
         return ax
-    final, end = info.final_value, (len(y) - 1) * dt
+    final, end = info.final_value, (count - 1) * dt
     band = 0.02 * abs(final or info.peak)
     ax.axhspan(final - band, final + band, color=GREY, alpha=0.15, linewidth=0)
     handles: list[Any] = [ax.axhline(final, c=GREY, ls="--", lw=1, label=f"final {final:.4g}")]
     if info.rise_time > 0:
-        start = int(np.argmax(y / final >= 0.1 - 1e-11))
-        at = np.array([start, start + round(info.rise_time / dt)])
-        if at[1] < len(y):
+        outline = step_outline(H.ratio, () if H.is_fir else H.distinct_poles)
+        at = np.array([first_at_share(outline, share) for share in (0.1, 0.9)])
+        if at[1] + H.ratio.delay < count:
+            times, y = (at + H.ratio.delay) * dt, outline.left_at(at) + final
             words = f"rise {info.rise_time:.4g} {unit}"
-            handles += ax.plot(at * dt, y[at], "D", color=GREEN, label=words)
+            handles += ax.plot(times, y, "D", color=GREEN, label=words)
     if info.peak_time <= end and abs(info.peak) > abs(final) * (1 + 1e-8):
         words = f"overshoot {info.overshoot:.3g}%"
         words = words if info.overshoot > 0 and info.peak * final > 0 else f"peak {info.peak:.4g}"
