@@ -51,6 +51,11 @@ class Mode(NamedTuple):
         """-1 inside the unit circle, 0 on it and 1 outside."""
         return (abs(self.radius) > 1) - (abs(self.radius) < 1)
 
+    def most_from(self, n: float) -> float:
+        """Bound the size of a decaying mode from sample n on."""
+        n = max(n, -self.power / self.growth)
+        return abs(to_float(self.amplitude)) * n**self.power * math.exp(self.growth * n)
+
     def lifetime(self, floor: float) -> float:
         """Give a sample from which a decaying mode stays below `floor`."""
         rate, height = -self.growth, log_size(self.amplitude) - math.log(floor)
@@ -124,7 +129,8 @@ class ExponentialSum:
         if self.impulses:
             places, heights = self._pulses
             at = np.searchsorted(places, n).clip(max=len(places) - 1)
-            total += np.where(places[at] == n, heights[at], 0)
+            with np.errstate(invalid="ignore"):
+                total += np.where(places[at] == n, heights[at], 0)
         return total, _ROUNDING * sizes
 
     def _precise(self, n: np.ndarray) -> list[float]:

@@ -19,7 +19,7 @@ from flowsim.algebra.polynomial import Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.read_back import UNUSABLE, Product
 from flowsim.algebra.roots import Root, roots_of
-from flowsim.algebra.rounding import rounded_keeping_circle, rounded_plainly
+from flowsim.algebra.rounding import rounded_keeping_circle, rounded_keeping_dc, rounded_plainly
 from flowsim.algebra.sections import cascade, root_factor
 from flowsim.errors import LimitError
 
@@ -213,7 +213,7 @@ def _sections(ratio: Ratio) -> list[Ratio] | None:
 
     def rounded(above: int, below: int) -> Product:
         return Product(
-            [rounded_keeping_circle(b, above) for b, _ in exact],
+            [rounded_keeping_dc(b, above) for b, _ in exact],
             [rounded_keeping_circle(a, below) for _, a in exact],
         )
 

@@ -22,7 +22,7 @@ _SHORT = 64
 _TRUSTED = 1e-9
 """A sum in doubles keeps about six digits if it is at least this share of its terms' sizes."""
 _POINTS_PER_ROOT = 8
-_MOST_EVEN = 1 << 21
+_MOST_POINTS = 1 << 21
 _MOST_PRECISE_TERMS = 400_000
 _MOST_REFINED_TERMS = 100_000_000
 _LOW = np.geomspace(1e-18, 0.1, 137)
@@ -118,9 +118,9 @@ class Grid:
     resolves: bool
 
     @staticmethod
-    def for_degree(degree: int) -> Grid:
+    def for_degree(degree: int, most: int = _MOST_POINTS) -> Grid:
         wanted = max(1 << (_POINTS_PER_ROOT * degree).bit_length(), 256)
-        even = min(wanted, _MOST_EVEN)
+        even = min(wanted, most)
         points = np.concatenate([np.linspace(0, math.pi, even + 1), _LOW])
         return Grid(points, even, wanted == even)
 
@@ -140,7 +140,8 @@ class Grid:
         """
         w, first = np.unique(self.points, return_index=True)
         logs, added = self.logs(factors)[first], [self.points]
-        room = min(_MOST_REFINED_TERMS // max(cost, 1), _MOST_EVEN) // len(_PARTS)
+        most = _MOST_POINTS if self.resolves else _MOST_POINTS // 64
+        room = min(_MOST_REFINED_TERMS // max(cost, 1), most) // len(_PARTS)
         resolves = self.resolves
         while room:
             change, steps = changes(logs), np.diff(w)

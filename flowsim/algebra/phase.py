@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from flowsim.algebra import polynomial as poly
-from flowsim.algebra.polynomial import Floats, Polynomial
+from flowsim.algebra.polynomial import Complexes, Floats, Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.response import on_circle
 from flowsim.algebra.roots import Root
@@ -23,7 +23,9 @@ def is_symmetric(p: Polynomial) -> bool:
     return bool(min(gaps) <= _ROUNDING * abs(taps).max())
 
 
-def group_delay(ratio: Ratio, w: Floats) -> Floats:
+def group_delay(
+    ratio: Ratio, w: Floats, response: Callable[[Ratio, Floats], Complexes] = on_circle
+) -> Floats:
     """In samples. A root on the unit circle adds half a sample everywhere, at its own angle too."""
     total = np.full(len(w), float(ratio.delay))
     for sign, parts in ((1, ratio.numerator_parts()), (-1, ratio.denominator_parts())):
@@ -33,7 +35,7 @@ def group_delay(ratio: Ratio, w: Floats) -> Floats:
                 mirrored = part
             rest = part // mirrored
             slope = Ratio.of(rest.derivative(), rest, delay=1)
-            total += sign * (mirrored.degree() / 2 + on_circle(slope, w).real)
+            total += sign * (mirrored.degree() / 2 + response(slope, w).real)
     return total
 
 

@@ -41,6 +41,8 @@ _ON_GRID = 0.95 * TOLERANCE
 _ON_PROBES = 0.8 * TOLERANCE
 """The rest is left for the samples between those that are compared."""
 _LEAST_LENGTH = 1000
+_LOST = 1e-35
+"""A sample this far below the error of doubles is what precise terms leave of a zero."""
 _FEW_POLES = 16
 _AWAY = 0.01
 """The share of a root's frequency that counts as near it."""
@@ -242,20 +244,20 @@ def keeps_distances(a: Polynomial, shown: Polynomial) -> bool:
     """Tell whether `shown` keeps two digits of each pole's distance from the circle."""
     if shown == a:
         return True
-    if shown.degree() != a.degree():
-        return False
-    (short, stride), (shown_short, _) = a.deflation(), shown.deflation()
+    short, stride = a.deflation()
     if short.degree() > _FEW_POLES:
         return Original(Ratio(ONE, a)).keeps_poles(shown, 0.005)
 
     def distances(p: Polynomial) -> list[float]:
-        roots = roots_of([p])
+        # Where a tiny last coefficient was rounded away, its pole is at zero.
+        roots = roots_of([p], short.degree() - p.degree())
         on_circle = np.repeat([r.side == 0 for r in roots], [r.multiplicity for r in roots])
-        return sorted(np.where(on_circle, 0, np.expm1(np.log(abs(repeated(roots))) / int(stride))))
+        return sorted(np.where(on_circle, 0, abs(repeated(roots)) ** (1 / int(stride)) - 1))
 
+    shown_short = Polynomial([shown[k] for k in range(0, a.degree() + 1, int(stride))])
     return all(
         keeps_two_digits(true, seen) if true else not seen
-        for true, seen in zip(distances(short), distances(shown_short), strict=False)
+        for true, seen in zip(distances(short), distances(shown_short), strict=True)
     )
 
 
@@ -276,11 +278,12 @@ class Samples:
         self.n = np.unique(np.concatenate([later + exact.start, np.array([*exact.impulses], int)]))
         grows = any(m.side > 0 or (m.side == 0 and m.power) for m in modes)
         values, noise = exact.estimate(self.n)
-        least = np.maximum(abs(values) - noise, 0)
+        with np.errstate(invalid="ignore"):
+            least = np.maximum(abs(values) - noise, 0)
         self.values = exact(self.n, 1e-7 * (np.maximum.accumulate(least) if grows else least.max()))
         peaks = np.maximum.accumulate(abs(self.values))
         # Before the first sample that is not zero, that one stands for the peak.
-        peaks = np.maximum(peaks, peaks[np.argmax(peaks > 0)])
+        peaks = np.maximum(peaks, peaks[np.argmax(abs(self.values) > _LOST * noise)])
         self.allowed = _ON_PROBES * (peaks if grows else peaks[-1])
 
     def is_same(self, printed: ExponentialSum) -> bool:
@@ -289,7 +292,8 @@ class Samples:
         if max((m.side for m in modes), default=-1) != self.side or on_circle != self.on_circle:
             return False
         values, noise = printed.estimate(self.n)
-        if (abs(values - self.values) > self.allowed + 100 * noise).any():
-            return False
+        with np.errstate(invalid="ignore"):
+            if not (abs(values - self.values) <= self.allowed + 100 * noise).all():
+                return False
         values = printed(self.n, self.allowed / 100)
         return bool((abs(values - self.values) <= self.allowed).all())

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -29,6 +29,7 @@ _BRIEF = 2000
 _FEW_POLES = 64
 _FEW_TAPS = 200
 _MOST_TERMS = 30_000_000
+_EARLY_SAMPLES = 200_000
 _STRIDE = 0.1
 """The most that a live mode moves between two samples of the outline, in radians."""
 _ERROR = 2e-12
@@ -65,7 +66,8 @@ class StepOutline:
 
 
 def step_outline(ratio: Ratio, poles: Sequence[Root]) -> StepOutline:
-    if (outline := closed_form_outline(ratio, poles)) is not None:
+    """Give an outline that lasts as long as a figure of the step response can still change."""
+    if (outline := closed_form_outline(ratio, poles, may_stop_early=True)) is not None:
         return outline
     final = _final_value(ratio)
     values = np.cumsum(decayed_response(ratio, poles))
@@ -75,57 +77,85 @@ def step_outline(ratio: Ratio, poles: Sequence[Root]) -> StepOutline:
     )
 
 
-def closed_form_outline(ratio: Ratio, poles: Sequence[Root]) -> StepOutline | None:
+def closed_form_outline(
+    ratio: Ratio, poles: Sequence[Root], may_stop_early: bool = False
+) -> StepOutline | None:
     """Give the outline from the closed form, or None where the recurrence is the better way."""
     if ratio.a.degree() == 0 or (count := samples_to_decay(ratio, poles)) <= _BRIEF:
         return None
-    is_small = ratio.a.degree() <= _FEW_POLES and ratio.b.degree() <= _FEW_TAPS
     if count <= limits.TRANSIENT:
-        return _outline(ratio, _MOST_TERMS // ratio.a.degree()) if is_small else None
-    if max(ratio.a.degree(), ratio.b.degree()) > limits.PARTIAL_FRACTIONS:
+        suits = ratio.a.degree() <= _FEW_POLES and ratio.b.degree() <= _FEW_TAPS
+        most = _MOST_TERMS // ratio.a.degree()
+    else:
+        suits = max(ratio.a.degree(), ratio.b.degree()) <= limits.PARTIAL_FRACTIONS
+        most = limits.TRANSIENT
+    if not suits or (tail := _tail(ratio)) is None:
         return None
-    return _outline(ratio, limits.TRANSIENT)
+    if may_stop_early and tail.cost > _EARLY_SAMPLES and tail.early is not None:
+        return tail.early
+    return tail.whole if tail.cost <= most else None
 
 
 def _final_value(ratio: Ratio) -> float:
     return to_float(poly.value_at(ratio.b, 1) / poly.value_at(ratio.a, 1))
 
 
-@lru_cache(maxsize=2)
-def _outline(ratio: Ratio, most: int) -> StepOutline | None:
-    b, a, final = ratio.b, ratio.a, _final_value(ratio)
-    # H/(1 - q) less H(1)/(1 - q) is the transform of what is left, and has no pole at z = 1.
-    rest = (b - a * (b(1) / a(1))) // poly.polynomial([1, -1])
+@lru_cache(maxsize=1)
+def _tail(ratio: Ratio) -> _Tail | None:
     try:
-        left = inverse_transform(Ratio.of(rest, a, hints=ratio.hints))
-        slope = inverse_transform(replace(ratio, delay=0))
+        return _Tail(ratio)
     except LimitError:
         return None
-    scale = min(left.scale, abs(final) or math.inf)
-    if (n := _samples(left, _ERROR * scale, most)) is None:
-        return None
-    n = np.union1d(n, _turns(slope, n, _ERROR * scale))
-
-    def left_at(at: np.ndarray) -> Floats:
-        return left(at, _ERROR * max(scale, left.scale / 100))
-
-    found = left_at(n)
-    return StepOutline(n, found + final, found, final, left_at)
 
 
-def _samples(left: ExponentialSum, floor: float, most: int) -> np.ndarray | None:
-    """Give samples that follow each mode until it is below `floor`, unless that takes too many."""
-    ends: dict[int, float] = {}
-    for mode in left.modes:
-        stride = 1 << int(math.log2(max(_STRIDE / max(mode.speed, 1e-30), 1)))
-        ends[stride] = max(ends.get(stride, 0), mode.lifetime(floor) + stride)
-    if sum(end / stride for stride, end in ends.items()) > most or max(ends.values()) > _LATEST:
-        return None
-    # At the start the modes cancel, and their sum changes on a shorter scale than any of them.
-    early = np.geomspace(1, max(ends.values()), 200).astype(np.int64)
-    later = [np.arange(0, math.ceil(end), stride) for stride, end in ends.items()]
-    lead = max([left.start, *left.impulses]) + 2
-    return np.union1d(np.arange(lead), np.concatenate([early, *later]) + left.start)
+class _Tail:
+    """What is left of a step response as a sum of modes, and the samples that follow them."""
+
+    def __init__(self, ratio: Ratio) -> None:
+        b, a, self.final = ratio.b, ratio.a, _final_value(ratio)
+        # H/(1 - q) less H(1)/(1 - q) is the transform of what is left, and has no pole at z = 1.
+        rest = (b - a * (b(1) / a(1))) // poly.polynomial([1, -1])
+        self.left = inverse_transform(Ratio.of(rest, a, hints=ratio.hints))
+        self.slope = inverse_transform(replace(ratio, delay=0))
+        self.floor = _ERROR * min(self.left.scale, abs(self.final) or math.inf)
+        if any(mode.side >= 0 for mode in self.left.modes) or not 0 < self.floor < math.inf:
+            raise LimitError("the response is too slow, too small or too large to follow.")
+        self.ends: dict[int, float] = {}
+        """For each stride between samples, when the last mode that needs it has died away."""
+        for mode in self.left.modes:
+            stride = 1 << int(math.log2(max(_STRIDE / mode.speed, 1)))
+            self.ends[stride] = max(self.ends.get(stride, 0), mode.lifetime(self.floor) + stride)
+        self.cost = sum(end / stride for stride, end in self.ends.items())
+        if max(self.ends.values()) > _LATEST:
+            self.cost = math.inf
+
+    @cached_property
+    def whole(self) -> StepOutline:
+        return self._until(_LATEST)
+
+    @cached_property
+    def early(self) -> StepOutline | None:
+        """The first part, if all that follows is a slight ringing below the peak that it holds."""
+        reaches = (k * _EARLY_SAMPLES for k, end in self.ends.items() if end > k * _EARLY_SAMPLES)
+        outline = self._until(last := min([*reaches, _LATEST]))
+        later = sum(mode.most_from(last) for mode in self.left.modes)
+        beyond = (outline.left * np.sign(self.final)).max() if self.final else math.inf
+        size = abs(self.final) or abs(outline.values).max()
+        return outline if later <= min(0.01 * size, beyond + 1e-8 * size) else None
+
+    def left_at(self, n: np.ndarray) -> Floats:
+        return self.left(n, max(self.floor, _ERROR * self.left.scale / 100))
+
+    def _until(self, last: int) -> StepOutline:
+        ends = {stride: math.ceil(min(end, last)) for stride, end in self.ends.items()}
+        # At the start the modes cancel, and their sum changes on a shorter scale than any of them.
+        pieces = [np.geomspace(1, max(ends.values()), 200).astype(np.int64)]
+        pieces += [np.arange(0, end, stride) for stride, end in ends.items()]
+        lead = np.arange(max([self.left.start, *self.left.impulses]) + 2)
+        n = np.union1d(lead, np.concatenate(pieces) + self.left.start)
+        n = np.union1d(n, _turns(self.slope, n, self.floor))
+        found = self.left_at(n)
+        return StepOutline(n, found + self.final, found, self.final, self.left_at)
 
 
 def _turns(slope: ExponentialSum, n: np.ndarray, floor: float) -> np.ndarray:

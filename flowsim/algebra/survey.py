@@ -11,6 +11,22 @@ from flowsim.algebra.polynomial import Complexes, Floats
 from flowsim.algebra.ratio import Ratio
 
 _STRETCHES = 1000
+_MOST_EVEN = 1 << 19
+
+
+def _factors(ratio: Ratio) -> tuple[list[OnCircle], list[OnCircle]]:
+    above = [ratio.b.truncate(1), *ratio.numerator_parts()]
+    return [OnCircle(p) for p in above], [OnCircle(p) for p in ratio.denominator_parts()]
+
+
+def rough_response(ratio: Ratio, w: Floats) -> Complexes:
+    """Give the response to about six digits, which is quick at its peaks and dips too."""
+    if ratio.is_zero:
+        return np.zeros(len(w), dtype=complex)
+    above, below = _factors(ratio)
+    with np.errstate(all="ignore"):
+        logs = sum(f.logs(w) for f in above) - sum(f.logs(w) for f in below)
+        return np.exp(logs - 1j * ratio.delay * w)
 
 
 class Survey:
@@ -18,10 +34,9 @@ class Survey:
 
     def __init__(self, ratio: Ratio) -> None:
         self.delay = ratio.delay
-        above = [OnCircle(p) for p in (ratio.b.truncate(1), *ratio.numerator_parts())]
-        below = [OnCircle(p) for p in ratio.denominator_parts()]
+        above, below = _factors(ratio)
         cost = sum(factor.cost for factor in (*above, *below))
-        grid = Grid.for_degree(max(ratio.a.degree(), ratio.b.degree()))
+        grid = Grid.for_degree(max(ratio.a.degree(), ratio.b.degree()), _MOST_EVEN)
         if below:
             grid = grid.refined(below, 0.15, 1e-10, cost)
         grid = grid.refined(above, 1, 1e-6, cost)

@@ -31,6 +31,14 @@ def test_a_slow_and_tiny_tail_does_not_matter():
     assert H.transient_length() == pytest.approx(461, abs=1)
 
 
+def test_a_slight_ringing_that_lasts_for_hours_does_not_matter():
+    # The notch leaves a sine of amplitude 2 (1 - r) / (2 sin(w / 2)) on the step.
+    w = 2 * math.pi * 50 / 48000
+    info = fl.step_info(fl.notch(f=50, r=1 - 1e-9, fs=48000))
+    assert (info.rise_time, info.settling_time) == (0, 0)
+    assert info.peak - info.final_value == pytest.approx(1e-9 / math.sin(w / 2), rel=0.01)
+
+
 def test_a_resonance_has_the_textbooks_overshoot():
     info = fl.step_info(Drawn("zoh(1/(s^2 + 0.4*s + 1))", 1e6).transfer())
     damped = math.sqrt(1 - 0.2**2)

@@ -146,6 +146,7 @@ def test_the_numbers_among_symbols_read_back(plant, controller):
     [
         fl.butter(4, f=100, fs=48000),
         fl.butter(4, f=[49, 51], btype="bandpass", fs=48000),
+        fl.ellip(5, 0.5, 60, f=20, fs=48000),
         fl.transfer(fl.load("cruise")),
         z / ((z - 1) * (z - Fraction(2, 3)) * (z**2 - z / 7 + 1)),
         (z - 3.00000012345678) / (z - 3.00000023456789),
@@ -181,6 +182,12 @@ def test_a_closed_form_with_huge_terms_is_right_when_called():
     expected = signal.sosfilt(signal.butter(60, 0.2, output="sos"), np.eye(1, 300)[0])
     found = fl.butter(60, f=0.1, fs=1).closed_form()(np.arange(300))
     assert found == pytest.approx(expected, abs=1e-10)
+
+
+def test_partial_fractions_of_a_response_that_starts_at_zero_and_grows():
+    rows, direct, usable = fractions_table((1 / (3 * (z - 2) * (z**2 + 3))).ratio, 12)
+    expected = [1 / (3 * (x - 2) * (x**2 + 3)) for x in np.exp([0j, 1j, 2j])]
+    assert usable and reading.worst(reading.fractions(rows, direct, [0, 1, 2]), expected) < 1e-4
 
 
 def test_simple_systems_keep_six_digits():

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from flowsim.algebra.phase import group_delay
 from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.response import on_circle
 from flowsim.algebra.roots import Root
-from flowsim.algebra.survey import Survey
+from flowsim.algebra.survey import Survey, rough_response
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.views.plots.axes import BLUE, frequency_label, label, one_axes, remark, stacked_axes
 from flowsim.views.plots.paths import transfer_of
@@ -49,7 +51,8 @@ class Response:
             pieces.append(self._survey.extremes(start))
         w = np.unique(np.concatenate(pieces))
         self.w = w[(w >= start) & (w <= math.pi)]
-        self.values = H.freqresp(self.w)
+        self._response = rough_response if self._survey else on_circle
+        self.values = self._response(H.ratio, self.w)
 
     def shown(self, w: Any) -> Any:
         """Rad/sample in the unit of the axis."""
@@ -89,7 +92,9 @@ class Response:
         )
 
     def group_delay(self, ax: Axes) -> Axes:
-        samples = self.w if self.H.ratio.is_zero else self.H.group_delay(self.w)
+        samples = (
+            self.w if self.H.ratio.is_zero else group_delay(self.H.ratio, self.w, self._response)
+        )
         unit, size = ("s", self.H.dt) if self.H.dt else ("samples", 1)
         if self.H.dt and np.nanmax(abs(samples)) * size < 0.5:
             unit, size = "ms", 1000 * size
