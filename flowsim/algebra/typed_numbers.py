@@ -113,7 +113,7 @@ def tied(numbers: Sequence[TypedNumber]) -> list[TypedNumber]:
 def _typed_operands(node: Expression) -> tuple[Expression, ...]:
     if node.op == "call":
         return tuple(value for name, value in node.arguments.items() if name != "dt")
-    if node.op == "named":
+    if node.op in ("named", "block"):
         return ()
     return node.operands[:1] if node.op == "power" else node.operands
 

@@ -12,6 +12,7 @@ from flowsim.algebra.elimination import schur_complement
 from flowsim.algebra.expression import Expression, lift
 from flowsim.algebra.lettered import (
     LetteredScope,
+    fraction_texts,
     normalised,
     polynomial_text,
     sympy_polynomial,
@@ -20,6 +21,7 @@ from flowsim.algebra.lettered import (
 from flowsim.algebra.numbers import format_number
 from flowsim.algebra.polynomial import ONE
 from flowsim.algebra.ratio import Ratio
+from flowsim.algebra.read_back import UNUSABLE
 from flowsim.algebra.scope import as_symbolic
 from flowsim.algebra.symbolic import Multinomial, Symbolic, check_size, ring
 from flowsim.algebra.systems import state_equations
@@ -149,10 +151,11 @@ class SymbolicTransferFunction:
     @property
     def notes(self) -> list[str]:
         values = self._diagram.params
-        return [
+        notes = [
             f"`{name}` cannot stay a letter {where}, and is {format_number(values[name])} there."
             for name, where in self.substituted.items()
         ]
+        return notes if self._texts[1] else [*notes, UNUSABLE]
 
     def subs(self, /, **values: Any) -> SymbolicTransferFunction | TransferFunction:
         """With values for some parameters. Once no letter is left it is a TransferFunction."""
@@ -169,12 +172,13 @@ class SymbolicTransferFunction:
         equal = scope.lettered(claim).equals(self.value)
         return equal and not scope.substituted and not self.substituted
 
-    def _texts(self) -> list[tuple[str, bool]]:
-        value = self.value
-        return [polynomial_text(p, self._top, value.symbols) for p in (value.num, value.den)]
+    @cached_property
+    def _texts(self) -> tuple[list[tuple[str, bool]], bool]:
+        values = {name: self._scope.symbols[name][1] for name in self.value.symbols}
+        return fraction_texts(self.value, self._top, values)
 
     def __str__(self) -> str:
-        (above, is_sum), (below, _) = self._texts()
+        (above, is_sum), (below, _) = self._texts[0]
         if below == "1":
             return above
         bare = below.replace("^", "").replace("_", "").isalnum()
@@ -198,8 +202,8 @@ class SymbolicTransferFunction:
         return NotImplemented
 
     def latex(self) -> str:
-        (above, _), (below, _) = self._texts()
-        return latex.fraction(above, below)
+        (above, _), (below, _) = self._texts[0]
+        return latex.fraction(above, below, self._texts[1])
 
     def to_sympy(self) -> Any:
         """A SymPy expression in z and plain symbols of the parameters' names."""

@@ -11,7 +11,9 @@ import numpy as np
 from rich.text import Text
 
 from flowsim.algebra.formatting import fraction_text
-from flowsim.algebra.numbers import format_complex, format_number
+from flowsim.algebra.fractions_table import fractions_table
+from flowsim.algebra.numbers import format_number
+from flowsim.algebra.read_back import UNUSABLE
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.analyze import Analysis, transfer
 from flowsim.analysis.loop_gain import complementary_sensitivity, sensitivity
@@ -23,7 +25,7 @@ from flowsim.analysis.verdicts import LinearView
 from flowsim.model.diagram import Diagram
 from flowsim.signals.sources import Source
 from flowsim.views.data import fraction_data
-from flowsim.views.layout import Cell, counted, paragraphs, table, wrapped
+from flowsim.views.layout import Cell, counted, equations_text, paragraphs, table, wrapped
 from flowsim.views.loops import locus_text, margins_text
 
 _MOST_ROWS = 12
@@ -74,24 +76,27 @@ def closed_form(H: TransferFunction) -> Detail:
         "latex": form.latex(),
         "impulses": [{"n": n, "value": value} for n, value in form.impulses.items()],
         "start": form.start,
+        "checked_until": form.checked_until,
         "exponentials": [asdict(e) for e in form.exponentials],
     }
-    return Detail(data, wrapped(str(form).removeprefix("h[n] = "), "h[n] = "))
+    text = equations_text(str(form))
+    if form.checked_until is not None:
+        text += f"\nIt does not decay, and these digits hold up to n = {form.checked_until:,}."
+    return Detail(data, text)
 
 
 def partial_fractions(H: TransferFunction) -> Detail:
     r, p, k = H.partial_fractions()
-    rows: list[Sequence[Cell]] = [("r", "p", "i")]
-    power = 0
-    for j in range(min(len(p), _MOST_ROWS)):
-        power = power + 1 if j and p[j] == p[j - 1] else 1
-        rows.append((format_complex(complex(r[j])), format_complex(complex(p[j])), str(power)))
+    shown = fractions_table(H.ratio, _MOST_ROWS)
+    rows: list[Sequence[Cell]] = [("r", "p", "i"), *shown.rows]
     more = f"\n  and {len(p) - _MOST_ROWS:,} more" * (len(p) > _MOST_ROWS)
-    direct = ", ".join(map(format_number, k[:_MOST_ROWS])) + ", ..." * (len(k) > _MOST_ROWS)
+    direct = ", ".join(shown.direct) + ", ..." * (len(k) > _MOST_ROWS)
     title = "Partial fractions: the sum of r / (1 - p z^-1)^i and of k[j] z^-j\n"
     text = Text.assemble(
         title, table(rows, True, "  "), more, "\n", wrapped(f"[{direct}]", "  k = ")
     )
+    if not shown.usable:
+        text.append(f"\n  {UNUSABLE}")
     return Detail({"r": r.astype(complex), "p": p.astype(complex), "k": k}, text)
 
 

@@ -39,6 +39,15 @@ def wrapped(words: str, first: str = "") -> str:
     )
 
 
+def equations_text(equations: str, indent: str = "") -> str:
+    """Wrap each line under its equals sign. A system in sections has a line for each."""
+    sides = (line.partition(" = ") for line in equations.splitlines())
+    return "\n".join(
+        wrapped(right, indent + left + equals) if equals else wrapped(left, indent)
+        for left, equals, right in sides
+    )
+
+
 def notes_text(notes: Sequence[str]) -> str:
     return "\n".join(wrapped(note, "Note: ") for note in notes)
 

@@ -30,7 +30,7 @@ def analysis_html(analysis: Analysis) -> str | None:
         findings = [stability_finding(analysis), cancellation_finding([analysis])]
         rows = [
             ("Path", f"{analysis.input} → {analysis.output}"),
-            ("Equation", analysis.difference_equation()),
+            ("Equation", analysis.difference_equation().replace("\n", "; ")),
             *tables.roots_table(analysis.transfer).rows,
         ]
     except LimitError:

@@ -19,6 +19,7 @@ from flowsim.views.layout import (
     WIDTH,
     Cell,
     counted,
+    equations_text,
     notes_text,
     paragraphs,
     table,
@@ -49,8 +50,7 @@ def analysis_text(
         factored = H.factored("     = ")
         if _bare(factored) != _bare(expanded):
             parts.append(factored)
-    left, equals, right = analysis.difference_equation().partition(" = ")
-    parts.append(wrapped(right, left + equals))
+    parts.append(equations_text(analysis.difference_equation()))
     rows: list[Sequence[Cell]] = []
     lazily: dict[str, Callable[[], list[Root]]] = {
         "Poles": lambda: H.distinct_poles,
