@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.numbers import MOST_DIGITS, as_printed, to_decimal
@@ -15,6 +16,7 @@ ROOTED = 64
 AT_ENDS = (poly.polynomial([1, -1]), poly.polynomial([1, 1]))
 """The factors of z = 1 and z = -1."""
 _FINEST_PLACE = MOST_DIGITS - 2
+_FURTHER_PLACES = 5
 
 Rounding = Callable[[Polynomial, int], Polynomial]
 """Rounds each coefficient to a number of significant digits."""
@@ -59,7 +61,7 @@ def rounded_keeping_dc(p: Polynomial, digits: int, how: Rounding = rounded_plain
     if (plain := how(p, digits)) == p or poly.value_at(p, 1):
         return plain
     at_one = AT_ENDS[0] ** poly.multiplicity(AT_ENDS[0], p)
-    return how(p // at_one, digits) * at_one
+    return _rounded_evenly(p, digits, at_one, how) or how(p // at_one, digits) * at_one
 
 
 def rounded_keeping_circle(
@@ -75,11 +77,31 @@ def rounded_keeping_circle(
     on_circle, rest = split_at_circle(p)
     if not on_circle:
         return plain
+    if even := _rounded_evenly(p, digits, poly.product(on_circle), how):
+        return even
     rest = how(rest, digits)
     if rest[0] == 1:
         # The product adds coefficients to one another, and a tiny one would make the sum long.
         rest = mapped(rest, lambda c: round(c, _FINEST_PLACE))
     return poly.product([rest, *(how(factor, digits) for factor in on_circle)])
+
+
+def _rounded_evenly(p: Polynomial, digits: int, kept: Polynomial, how: Rounding) -> Polynomial:
+    """Round p at one decimal place at which the factor `kept` survives. Zero means that none does.
+
+    Each coefficient is then correctly rounded, so the printed form also passes as a claim.
+    """
+    if how is rounded_plainly and p.degree() <= ROOTED:
+        first = digits - 1 - min(to_decimal(c, digits).adjusted() for _, c in poly.terms(p))
+        for place in range(first, first + _FURTHER_PLACES):
+            even = mapped(p, partial(_at_place, place=place))
+            if (even % kept).is_zero() and is_printable(even):
+                return even
+    return poly.ZERO
+
+
+def _at_place(value: Fraction, place: int) -> Fraction:
+    return round(value, place)
 
 
 def is_printable(p: Polynomial) -> bool:

@@ -172,7 +172,9 @@ def _check_implied(before: Syntax, mark: Token, divides: bool) -> None:
         exponent = before.children[1]
         while exponent.kind == "sum" and not exponent.bracketed:
             exponent = exponent.children[0]
-        if not exponent.bracketed:
+        # A space ends a numeric exponent, as in the printed form (z - 1)^2 (z + 1).
+        is_ended = exponent.kind == "number" and exponent.end < (mark.start_pos or 0)
+        if not exponent.bracketed and not is_ended:
             raise _Refused(
                 mark.start_pos,
                 "a product without `*` after an exponent is ambiguous.",

@@ -233,3 +233,19 @@ def test_a_claim_about_a_linearised_diagram_is_not_said_to_hold_for_all_values()
     (check,) = fl.verify(diagram, "8g/z").claims
     assert (check.verdict, check.holds_for) == ("exact", "tried")
     assert "No other value was tried for `k`" in check.generality
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        "dt/(z - 1) * tustin((1 - 0.912*s/4)/((s + 1)*(s/2 + 1)))",
+        "dt/(z - 1) * z^2/(z^2 - 2*exp(-0.141)*z + exp(-0.282))",
+        "butter(2, f=[20, 26], btype='bandpass')",
+    ],
+)
+def test_what_flowsim_prints_passes_as_a_claim(system):
+    d = model(f"fs = 550; y = {system} * x")
+    H = fl.transfer(d)
+    forms = [text.splitlines() for text in (str(H), H.factored())]
+    checks = fl.verify(d, [f"({lines[0]})/({lines[2]})" for lines in forms]).claims
+    assert [check.verdict for check in checks] == ["rounded", "rounded"]
