@@ -149,6 +149,7 @@ def test_a_formula_from_a_table_passes_at_any_sample_time(dt):
 
 @pytest.mark.parametrize("dt", [0.1, 0.001])
 @pytest.mark.parametrize("den", [[1, 3, 3, 1], [1, 1, 0], [1, 0, 4]])
+@pytest.mark.filterwarnings("ignore:.*within rounding of the unit circle")
 def test_other_libraries_discretisations_pass(den, dt):
     plant = " + ".join(f"{c}*s^{k}" for k, c in enumerate(den[::-1]))
     text = f"dt = {dt}; y = zoh(1/({plant})) * x"
