@@ -224,18 +224,27 @@ class Balance:
             slopes.size and np.linalg.matrix_rank(_scaled(slopes)[0]) == len(free)
         )
 
+    def _blurs(self, free: Floats) -> Floats:
+        """Return, for each equation, the move of the root that its tolerance allows."""
+        _, scales, slopes = self._residuals(free, True)
+        if not slopes.size:
+            return np.zeros((0, len(free)))
+        scaled, rows, columns = _scaled(slopes)
+        return (np.linalg.pinv(scaled) * (_TOLERANCE * scales / rows)).T / columns
+
+    def uncertainty(self, free: Floats) -> Floats:
+        """Return how far each signal may be from its value at the true root."""
+        return abs(self.basis @ self._blurs(free).T).sum(axis=1) + _TOLERANCE * self._sizes(free)
+
     def is_degenerate(self, free: Floats) -> bool:
         """Whether the slopes cannot be told from singular ones, as at a double root."""
-        _, scales, slopes = self._residuals(free, True)
+        slopes = self._residuals(free, True)[2]
         if not slopes.size:
             return False
         scaled, rows, columns = _scaled(slopes)
         inverse = np.linalg.pinv(scaled)
-        for blur in (inverse * (_TOLERANCE * scales / rows)).T / columns:
-            change = (self._residuals(free + blur, True)[2] - slopes) / columns / rows[:, None]
-            if abs(inverse @ change).max() > 0.05:
-                return True
-        return False
+        changes = (self._residuals(free + blur, True)[2] - slopes for blur in self._blurs(free))
+        return any(abs(inverse @ (c / columns / rows[:, None])).max() > 0.05 for c in changes)
 
     def failure(self) -> NoEquilibriumError:
         netlist = self.netlist

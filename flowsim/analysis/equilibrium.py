@@ -42,6 +42,8 @@ class Equilibrium(dict[str, float]):
         self.everything, self.unique = values, unique
         self.other: Mapping[str, float] = {}
         """Where the search met a second equilibrium, the signals that differ there."""
+        self.uncertainty: Mapping[str, float] = {}
+        """How far the search may have left each signal from its true value."""
         self.degenerate = False
         """Whether two equilibria merge here, so that the linearisation has a mode at z = 1."""
 
@@ -146,6 +148,7 @@ def find_equilibrium(
         if not hints and any(balance.curved.keys() & loop for loop in loops(netlist.graph)):
             root = _reached(chosen, root)
         point = Equilibrium(netlist, _values(chosen, root), unique)
+        point.uncertainty = dict(zip(netlist.nodes, chosen.uncertainty(root).tolist(), strict=True))
         point.degenerate = unique and balance.is_degenerate(root)
     for values in found if unique else ():
         differing = (n for n in point if not math.isclose(values[n], point[n], rel_tol=1e-6))

@@ -70,14 +70,16 @@ class Tangent:
         a, b = function.corner(*arguments) if function.corner else (0, math.inf)
         # A relay compares its own past output, which takes two values and none between.
         is_memory = function.name == "equal" and self.netlist.kinds[block_of(name)] == "relay"
-        if math.isfinite(b) and abs(a - b) <= _ON_A_CORNER * max(abs(a), abs(b)) and not is_memory:
+        blur = 2 * sum(self.point.uncertainty[x] for x in node.inputs)
+        near = abs(a - b) <= _ON_A_CORNER * max(abs(a), abs(b)) + blur
+        if math.isfinite(b) and near and not is_memory:
             if function.jumps:
                 self.jumps.append(name)
             else:
                 nudge = 10 * _ON_A_CORNER * abs(b) or 1e-300
                 below, above = (function.slopes(b + h, *arguments[1:]) for h in (-nudge, nudge))
                 self.corners[name] = [*map(exact, below)], [*map(exact, above)]
-                arguments = [a, a] if function.name in ("min", "max") else arguments
+                arguments = [b, b] if function.name in ("min", "max") else [b]
         slopes = value_and_slopes(node, arguments)[1]
         if not all(map(math.isfinite, slopes)):
             self._steep.append(name)

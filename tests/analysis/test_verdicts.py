@@ -48,6 +48,7 @@ def as_json(cli, text, *words, status=0):
         (SIGMA_DELTA, "jumps"),
         (PLANT + "u = x - floor(y)", "jumps"),
         (PLANT + "u = x + (y > 0)", "jumps"),
+        (PLANT + "u = x + 0.1 - y - 0.1*sign(y)", "jumps"),
         (PLANT + "u = x + where(y, 1, 0)", "jumps"),
         ("y[n] = -1.1*y[n-1] - 0.6*abs(y[n-1]) - 0.9*y[n-2] + x[n]", "corner"),
         ("y[n] = 1.5*abs(y[n-1]) + x[n]", "corner"),
