@@ -201,7 +201,9 @@ class Balance:
                     return None
                 rest = self._residuals(polished, limited)[0]
                 return polished if abs(rest).sum() < abs(errors).sum() else free
-            step, weights = _step(slopes, errors), 1 / (abs(slopes).sum(axis=1) + 1e-300)
+            # An equation with no slope here, such as a product of two zeros, must not veto a step.
+            step, steepness = _step(slopes, errors), abs(slopes).sum(axis=1)
+            weights = 1 / np.where(steepness > 1e-200, steepness, 1)
             before, negligible = math.hypot(*weights * errors), 1e-14 * abs(free).max(initial=0)
             for share in _SHARES:
                 trial = free + share * step

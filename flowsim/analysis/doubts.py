@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import product
 from typing import Literal
 
 import networkx as nx
@@ -15,14 +16,16 @@ from flowsim.algebra import polynomial as poly
 from flowsim.algebra.response import on_circle
 from flowsim.algebra.roots import simple_roots
 from flowsim.algebra.stability import verdict
+from flowsim.analysis.balance import value_and_slopes
 from flowsim.analysis.equations import path_ratio
+from flowsim.analysis.jumps import is_muted, is_pinned, local_form
 from flowsim.analysis.modes import ModeGroup, Modes
 from flowsim.analysis.switching import survives_switching
 from flowsim.analysis.tangent import Tangent
 from flowsim.analysis.unsettled_sources import ramps, swing, unsettled_sources
 from flowsim.model.names import block_of, is_anonymous, owner
 from flowsim.model.netlist import loops
-from flowsim.model.primitives import Applied, Filtered, Primitive
+from flowsim.model.primitives import Applied, Filtered, Primitive, Weighted
 
 _SIMULATE = "Simulate it, at the sizes of signal that it will meet."
 _ELSEWHERE = "Choose another operating point with `--at` (`at=` in Python), or simulate it."
@@ -104,10 +107,18 @@ class Scrutiny:
         nodes, values = self.netlist.nodes, self.tangent.point.everything
         states = [name for name, node in nodes.items() if isinstance(node, Filtered)]
         moving = _downstream(self.sloped, states)
-        found = [n for n in self.tangent.jumps if moving.intersection(nodes[n].inputs)]
+        found = [
+            name
+            for name in self.tangent.jumps
+            if moving.intersection(nodes[name].inputs)
+            if not is_pinned(self.tangent, name) and not is_muted(self.tangent, name)
+        ]
         selectors = [name for name in self.netlist.nonlinear if _is(nodes[name], "where")]
+        conditions = {name: nodes[name].inputs[0] for name in selectors}
         return found + [
-            n for n in selectors if (c := nodes[n].inputs[0]) in moving and not values[c]
+            name
+            for name, condition in conditions.items()
+            if condition in moving and not values[condition] and local_form(self.tangent, condition)
         ]
 
     @cached_property
@@ -221,16 +232,34 @@ class Scrutiny:
 
     def _swing(self, source: str, name: str) -> float:
         """Estimate how far a source moves the inputs of a node."""
-        netlist, inputs = self.netlist, self.netlist.nodes[name].inputs
+        netlist, values = self.netlist, self.tangent.point.everything
         on_the_way = _downstream(self.graph, [source]) & nx.ancestors(self.graph, name)
-        if not on_the_way:
-            return 0.0
         if any(x in netlist.nonlinear and x not in self.loop_of for x in on_the_way):
             return math.inf
-        size, tones = swing(self.sources[source], netlist.scope, source)
-        ratios = (path_ratio(self.tangent.linear, source, x) for x in inputs)
-        w = _FREQUENCIES if tones is None else tones
-        return size * sum(float(abs(on_circle(ratio.reduced(), w)).max()) for ratio in ratios)
+        size, tones = (
+            swing(self.sources[source], netlist.scope, source) if on_the_way else (0, None)
+        )
+
+        @cache
+        def reach(signal: str) -> float:
+            """The functions just before the switch are followed whole, as `abs` has to be."""
+            node = netlist.nodes[signal]
+            if signal not in on_the_way:
+                return 0.0
+            if isinstance(node, Applied):
+                spans = ([values[x] + side * reach(x) for side in (-1, 0, 1)] for x in node.inputs)
+                ends = (value_and_slopes(node, list(each))[0] for each in product(*spans))
+                return max(abs(end - values[signal]) for end in ends if not math.isnan(end))
+            is_sum = isinstance(node, Weighted) and signal not in instant
+            if is_sum and netlist.nonlinear.keys() & node.inputs:
+                return sum(abs(float(w)) * reach(x) for x, w in node.feedthrough.items())
+            ratio = path_ratio(self.tangent.linear, source, signal).reduced()
+            return size * float(
+                abs(on_circle(ratio, _FREQUENCIES if tones is None else tones)).max()
+            )
+
+        instant = {x for loop in netlist.instant_loops for x in loop}
+        return sum(map(reach, netlist.nodes[name].inputs))
 
     def marginal(self) -> Doubt | None:
         """Return a doubt if modes on the unit circle leave the matter to the nonlinear terms."""

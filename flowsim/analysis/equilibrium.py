@@ -16,7 +16,7 @@ from flowsim.algebra.numbers import exact, format_number, to_float
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.ratio import Ratio
 from flowsim.analysis.balance import Balance
-from flowsim.analysis.from_rest import conservation_laws, value_reached
+from flowsim.analysis.from_rest import conservation_laws, end_of_run
 from flowsim.analysis.unsettled_sources import ramps
 from flowsim.errors import FlowsimError, NoEquilibriumError, unknown
 from flowsim.model.composition import as_diagram
@@ -62,8 +62,7 @@ def equilibrium(
     """The value at which each signal can rest, for constant inputs `at`.
 
     Other inputs take the final value of their default. Where there are several equilibria, it is
-    the one that a run from rest reaches; or the search starts from `guess`, or from the initial
-    conditions.
+    the one that a run from rest, or from the initial conditions, reaches. `guess` chooses another.
     """
     netlist = as_diagram(diagram).netlist()
     return find_equilibrium(netlist, final_values(netlist, at), guess)
@@ -138,20 +137,28 @@ def find_equilibrium(
     balance = Balance(smoothed(netlist), driven)
     with np.errstate(all="ignore"):
         roots = balance.roots(hints, most=1 if guess else 4)
+        is_looped = any(balance.curved.keys() & loop for loop in loops(netlist.graph))
+        follows = is_looped and not guess and not _starts_at(balance, roots[:1], hints)
+        end = end_of_run(balance.netlist, driven) if follows else None
+        if end and (near := balance.root_near(end.values)) is not None:
+            roots.append(near)
         if not roots:
             raise balance.failure()
-        unique = balance.is_unique(roots[0])
         found = [_values(balance, root) for root in roots]
-        chosen, root = balance, roots[0]
-        if not guess and not unique:
-            chosen, root = _conserving(balance, hints) or (chosen, root)
-        if not hints and any(balance.curved.keys() & loop for loop in loops(netlist.graph)):
-            root = _reached(chosen, root)
+        chosen, root = balance, roots[0] if end is None else _nearest(balance, roots, end.values)
+        unique = balance.is_unique(root)
+        if not guess and not unique and (narrowed := _conserving(balance, hints)):
+            chosen, root = narrowed
+            if end and end.settled and (near := chosen.root_near(end.values)) is not None:
+                root = near
         point = Equilibrium(netlist, _values(chosen, root), unique)
         point.uncertainty = dict(zip(netlist.nodes, chosen.uncertainty(root).tolist(), strict=True))
         point.degenerate = unique and balance.is_degenerate(root)
     for values in found if unique else ():
-        differing = (n for n in point if not math.isclose(values[n], point[n], rel_tol=1e-6))
+        floor = 1e-14 * max(map(abs, point.values()))
+        differing = (
+            n for n in point if not math.isclose(values[n], point[n], rel_tol=1e-6, abs_tol=floor)
+        )
         point.other = point.other or {name: values[name] for name in differing}
     _check_ramps(netlist, point)
     return point
@@ -177,11 +184,20 @@ def _conserving(balance: Balance, hints: Mapping[str, float]) -> tuple[Balance, 
     return found
 
 
-def _reached(balance: Balance, otherwise: Floats) -> Floats:
-    """Return the root at which a run from rest settles, or else `otherwise`."""
-    end = value_reached(balance.netlist, balance.driven)
-    root = None if end is None else balance.root_near(end)
-    return otherwise if root is None or np.allclose(root, otherwise, 1e-6, 1e-9) else root
+def _starts_at(balance: Balance, roots: list[Floats], hints: Mapping[str, float]) -> bool:
+    """Whether the initial conditions name this root, as for a pendulum that starts upright."""
+    return bool(hints) and any(
+        all(math.isclose(values[name], hint, rel_tol=1e-2) for name, hint in hints.items())
+        for values in (_values(balance, root) for root in roots)
+    )
+
+
+def _nearest(balance: Balance, roots: list[Floats], values: Mapping[str, float]) -> Floats:
+    """Return the root nearest to these values of the signals, and the first of equals."""
+    wanted, signals = np.array(list(values.values())), np.array([*map(balance.signals, roots)])
+    scales = np.maximum(abs(wanted), np.median(abs(signals), axis=0)) + 1e-300
+    distances = (abs(signals - wanted) / scales).sum(axis=1)
+    return roots[int(np.argmax(distances <= distances.min() + 1e-6))]
 
 
 def _check_ramps(netlist: Netlist, point: Equilibrium) -> None:

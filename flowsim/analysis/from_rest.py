@@ -10,6 +10,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -17,10 +18,11 @@ import numpy as np
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.numbers import to_float
 from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.balance import CONSTANT, value_and_slopes
 from flowsim.model.netlist import Netlist, signal_graph
-from flowsim.model.primitives import Applied, Driven, Filtered, Past, Weighted
+from flowsim.model.primitives import Applied, Driven, Filtered, Past, Primitive, Weighted
 
 _MOST_STATES = 64
 _MOST_SIGNALS = 400
@@ -42,16 +44,8 @@ def conservation_laws(netlist: Netlist, depth: int) -> list[dict[str, Fraction]]
     """
     laws = []
     for name, node in netlist.nodes.items():
-        sides: list[tuple[str, _Terms]]
-        if isinstance(node, Filtered):
-            b = [(lag + node.ratio.delay, -c) for lag, c in poly.terms(node.ratio.b)]
-            sides = [(name, poly.terms(node.ratio.a)), (node.inputs[0], b)]
-        elif isinstance(node, Weighted):
-            sides = [(name, [(0, Fraction(1))])]
-            sides += [(x, [(0, -weight)]) for x, weight in node.feedthrough.items()]
-        else:
-            continue
-        for power in range(1, depth + 1):
+        sides = _sides(name, node)
+        for power in range(1, depth + 1) if sides else ():
             law: defaultdict[str, Fraction] = defaultdict(Fraction)
             for signal, terms in sides:
                 last = 0 if isinstance(netlist.nodes[signal], Driven) else power
@@ -61,6 +55,17 @@ def conservation_laws(netlist: Netlist, depth: int) -> list[dict[str, Fraction]]
                     law[CONSTANT] += _taylor(_remembered(terms, past), power - 1)
             laws.append(dict(law))
     return laws
+
+
+def _sides(name: str, node: Primitive) -> list[tuple[str, _Terms]]:
+    """Return each signal of a linear node's equation, with its weight at each lag."""
+    if isinstance(node, Filtered):
+        b = [(lag + node.ratio.delay, -c) for lag, c in poly.terms(node.ratio.b)]
+        return [(name, poly.terms(node.ratio.a)), (node.inputs[0], b)]
+    if isinstance(node, Weighted):
+        weights = {x: -weight for x, weight in node.feedthrough.items()}
+        return [(x, [(0, weight)]) for x, weight in [(name, Fraction(1)), *weights.items()]]
+    return []
 
 
 def _taylor(terms: _Terms, power: int) -> Fraction:
@@ -73,8 +78,15 @@ def _remembered(terms: _Terms, past: Past) -> _Terms:
     return [(lag - k, c * past[k]) for lag, c in terms for k in range(1, lag + 1)]
 
 
-def value_reached(netlist: Netlist, driven: Mapping[str, Fraction]) -> dict[str, float] | None:
-    """Return roughly where a run from rest ends, or None if it is not seen to settle.
+class RunEnd(NamedTuple):
+    """Roughly where a run ends. If it has not `settled`, the values are its late means."""
+
+    values: dict[str, float]
+    settled: bool
+
+
+def end_of_run(netlist: Netlist, driven: Mapping[str, Fraction]) -> RunEnd | None:
+    """Follow a run from the initial conditions. None means that it runs away, or is too large.
 
     The run goes in strides that double while the linearisation keeps predicting the nonlinear
     blocks, so a loop that is sampled fast costs no more than a slow one.
@@ -83,9 +95,10 @@ def value_reached(netlist: Netlist, driven: Mapping[str, Fraction]) -> dict[str,
     if not 0 < order <= _MOST_STATES or len(netlist.nodes) > _MOST_SIGNALS:
         return None
     system = _StateEquations(netlist, driven)
-    state, largest = np.zeros(system.order), np.zeros(system.order)
+    state, largest = system.start, abs(system.start)
     terms, slopes = system.terms(state)
     doublings = surprises = 0
+    history, lengths, settled = [terms], [1.0], False
     for _ in range(_MOST_STRIDES):
         move, power = system.update @ terms - state, system.update @ slopes
         for _ in range(doublings):
@@ -98,13 +111,27 @@ def value_reached(netlist: Netlist, driven: Mapping[str, Fraction]) -> dict[str,
                 continue
             surprises += 1
         state, terms, slopes = state + move, after, steepness
+        history.append(terms)
+        lengths.append(2.0**doublings)
         largest = np.maximum(largest, abs(state))
-        if not largest.max() < 1e100 or doublings > _LONGEST_STRIDE or surprises > _MOST_SURPRISES:
+        if not largest.max(initial=0) < 1e100 or doublings > _LONGEST_STRIDE:
             return None
-        if doublings > 3 and np.all(abs(move) <= 1e-7 * largest):
-            return dict(zip(netlist.nodes, (system.signals @ terms).tolist(), strict=True))
+        settled = doublings > 3 and bool(np.all(abs(move) <= 1e-7 * largest))
+        if settled or surprises > _MOST_SURPRISES:
+            break
         doublings += 1
-    return None
+    late = slice(-1 if settled else len(history) // 2, None)
+    values = system.signals @ np.average(history[late], axis=0, weights=lengths[late])
+    return RunEnd(dict(zip(netlist.nodes, values.tolist(), strict=True)), settled)
+
+
+def _free_response(netlist: Netlist, name: str, node: Filtered) -> Ratio:
+    """Return the transform of what the past adds to a filter's output, one sample late."""
+    total = poly.ZERO
+    for signal, terms in _sides(name, node):
+        for power, c in _remembered(terms, netlist.past.get(signal, Past())):
+            total -= poly.delayed(poly.polynomial([c]), power)
+    return Ratio.of(total, node.ratio.a, delay=1)
 
 
 class _StateEquations:
@@ -116,18 +143,24 @@ class _StateEquations:
     def __init__(self, netlist: Netlist, driven: Mapping[str, Fraction]) -> None:
         nodes = netlist.nodes
         row = {name: i for i, name in enumerate(nodes)}
-        filters = {
-            name: TransferFunction(node.ratio).to_ss()
+        # A filter's past is a second system, which starts at its B and has no input.
+        filters = [
+            (name, source, TransferFunction(ratio).to_ss())
             for name, node in nodes.items()
             if isinstance(node, Filtered)
-        }
+            for source, ratio in (
+                (node.inputs[0], node.ratio),
+                (None, _free_response(netlist, name, node)),
+            )
+            if not ratio.is_zero
+        ]
         instant = signal_graph(
             {name: [x for x, w in node.feedthrough.items() if w] for name, node in nodes.items()}
         )
         parts = nx.condensation(instant)
         ordered = (name for i in nx.topological_sort(parts) for name in parts.nodes[i]["members"])
         applied = {name: node for name in ordered if isinstance(node := nodes[name], Applied)}
-        self.order = sum(len(A) for A, *_ in filters.values())
+        self.order = sum(len(matrices[0]) for _, _, matrices in filters)
         self.width = self.order + len(applied) + 1
         wiring, given = np.eye(len(nodes)), np.zeros((len(nodes), self.width))
         for column, name in enumerate(applied, self.order):
@@ -139,11 +172,14 @@ class _StateEquations:
                 for x, weight in node.feedthrough.items():
                     wiring[row[name], row[x]] -= to_float(weight)
         self.update, fed = np.zeros((self.order, self.width)), np.zeros((self.order, len(nodes)))
-        first = 0
-        for name, (A, B, C, _) in filters.items():
+        self.start, first = np.zeros(self.order), 0
+        for name, source, (A, B, C, _) in filters:
             own = slice(first, first := first + len(A))
             self.update[own, own], given[row[name], own] = A, C[0]
-            fed[own, row[nodes[name].inputs[0]]] = B[:, 0]
+            if source is None:
+                self.start[own] = B[:, 0]
+            else:
+                fed[own, row[source]] = B[:, 0]
         self.signals = np.linalg.solve(wiring, given)
         self.update += fed @ self.signals
         self._blocks = [

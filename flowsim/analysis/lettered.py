@@ -119,7 +119,7 @@ class SymbolicTransferFunction:
         source = linearisation_of(diagram)
         moving = [name for name in letters if source and source.moves(name)]
         equations = LetteredEquations(netlist, netlist.between(start, end), {*letters} - {*moving})
-        equations.scope.substituted |= dict.fromkeys(moving, "where it moves the operating point")
+        equations.scope.substituted |= dict.fromkeys(moving, "where it changes the linearisation")
         num, den = equations.solved(start, end)
         self._scope, self._common = equations.scope, num.gcd(den)
         whole = Symbolic(num / self._common, den / self._common, equations.symbols)

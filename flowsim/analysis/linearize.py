@@ -21,7 +21,7 @@ from flowsim.model.blocks import Block, Gain, Placed, Stimulus, Sum, System
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.functions import ROUNDINGS
-from flowsim.model.names import block_of
+from flowsim.model.names import block_of, owner
 from flowsim.model.primitives import Adapted, Applied
 from flowsim.signals.sources import Constant
 
@@ -299,4 +299,6 @@ def _notes(tangent: Tangent) -> list[str]:
             found.append(f"{netlist.described(name)} is flat. For a slope of 1, use `quantize`.")
         elif node.function.name == "python":
             found.append(f"The slopes of {netlist.described(name)} are numerical.")
+    if drifting := list(dict.fromkeys(map(owner, tangent.drifting))):
+        found.append(f"The integration in {listing(drifting)} never rests, and is taken at 0.")
     return list(filter(None, dict.fromkeys([*found, tangent.point.others])))

@@ -26,6 +26,7 @@ _REACH = 10
 """By default a search goes to this many times the parameter's value, either side of zero."""
 _WIDENINGS = 12
 """How often it doubles an end at which the diagram is still stable."""
+_OCTAVE = (1.15, 1.32, 1.52, 1.74, 2)
 _SCOPES = {
     "linear": "",
     "local": ", for small signals about the equilibrium",
@@ -202,7 +203,7 @@ def _searched(view: LinearView, name: str, span: tuple[float, ...] | None) -> St
     near_zero = np.geomspace(1e-4, 1, 41) * max(abs(low), abs(high))
     points = np.array(
         [
-            *np.linspace(low, high, 41 if counts or view.source else 201),
+            *np.linspace(low, high, 41 if counts else 101 if view.source else 201),
             *near_zero,
             *-near_zero,
             value,
@@ -211,7 +212,8 @@ def _searched(view: LinearView, name: str, span: tuple[float, ...] | None) -> St
     points = np.unique(np.round(points) if counts else points)
     grid: list[float] = points[(low <= points) & (points <= high)].tolist()
     for _ in range(0 if span else _WIDENINGS):
-        grid = [2 * grid[0]] * is_stable(grid[0]) + grid + [2 * grid[-1]] * is_stable(grid[-1])
+        further = [end * k for end in (grid[0], grid[-1]) if is_stable(end) for k in _OCTAVE]
+        grid = sorted({*grid, *(map(float, np.round(further)) if counts else further)})
     narrowest = 1e-9 * (high - low)
     # An operating point within a billionth of a corner counts as on it.
     digits = 0 if counts else 8 if view.source else 12

@@ -25,7 +25,7 @@ from flowsim.errors import FlowsimError, NoEquilibriumError, NoSlopeError, listi
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.names import block_of, is_anonymous, owner
-from flowsim.model.netlist import Netlist
+from flowsim.model.netlist import Netlist, loops
 from flowsim.model.primitives import Adapted
 
 Judgement = Literal["stable", "marginal", "unstable", "undecided"]
@@ -226,17 +226,27 @@ def _operating_point(scrutiny: Scrutiny) -> str:
 def _openers(scrutiny: Scrutiny) -> list[str]:
     """Return the blocks in a loop through which no small signal gets round it.
 
-    A flat term beside a sloping one, such as Coulomb friction, opens nothing worth naming.
+    A flat term beside a sloping one, such as Coulomb friction, opens nothing worth naming. Nor does
+    one that only sets the gain of a loop that stays closed.
     """
     tangent, found = scrutiny.tangent, []
+    closed = {name for loop in loops(scrutiny.sloped) for name in loop}
+
+    def schedules(name: str) -> bool:
+        """Whether it meets closed loops only at products and switches."""
+        aside = nx.restricted_view(scrutiny.graph, closed, [])
+        flat = nx.descendants(aside, name) | {name} if name not in closed else set()
+        met = [r for x in flat for r in scrutiny.graph.succ[x] if r in closed]
+        return bool(met) and all(reader in scrutiny.netlist.nonlinear for reader in met)
+
     for block, gains in tangent.gains.items():
         loop = scrutiny.loop_of.get(block)
         inner = [x for x in gains if loop is not None and scrutiny.loop_of.get(x) == loop]
         if not inner or any(gains[x] != 0 for x in inner):
             continue
-        limits = tangent.netlist.kinds[block] in ("deadzone", "clip", "min", "max", "lookup")
+        limits = tangent.netlist.kinds[block] in ("deadzone", "clip", "min", "max")
         bypassed = any(nx.has_path(scrutiny.sloped, x, owner(block)) for x in inner)
-        if limits or not is_anonymous(block) or not bypassed:
+        if limits or not (schedules(block) or (is_anonymous(block) and bypassed)):
             found.append(block)
     return found
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
 
 from flowsim.algebra.numbers import format_number
+from flowsim.algebra.roots import roots_of
+from flowsim.analysis.verdicts import LinearView
 from flowsim.engine.simulator import Simulator
 from flowsim.errors import FlowsimError, listing, silenced
-from flowsim.model.diagram import Diagram
 from flowsim.model.names import owner
 from flowsim.model.primitives import Adapted, Applied, Filtered
 from flowsim.signals.sources import as_source
@@ -19,53 +21,69 @@ from flowsim.signals.sources import as_source
 _MOST_EFFORT = 3e8
 """Samples times the work of one, which is about a second."""
 _MOST_WATCHED = 64
+_MOST_ROOTS = 64
 _CHUNK = 1 << 15
-_STILL_GROWING = 1.25
-"""The least rise in a signal's peak, when the run's length doubles, that counts as growth."""
-_DOUBLINGS = 5
+_LEVEL = 1.1
+"""A peak that has risen by less than this, over three doublings of the run, has levelled off."""
+_GROWING = 1.7
+"""One that rises by more than this over two doublings, three times running, is still growing."""
+_TIME_CONSTANTS = 16
+_SUBJECT = "The model's own stimulus makes it diverge"
 
 
-def divergence(diagram: Diagram, at: Mapping[str, Any]) -> str:
+def divergence(view: LinearView) -> str:
     """Return a sentence on how the run grows, which is empty if it does not.
 
-    The run has its default length, and doubles for as long as some signal's peak keeps rising, so
-    that a slow plant is not taken for a runaway. The inputs in `at` are those constants.
+    The run has its default length, and then doubles until every peak has levelled off and the
+    slowest mode has had time to show. Inputs that were given a value are those constants.
     """
-    netlist = diagram.netlist()
+    netlist = view.drawn.netlist()
     states = [n for n, node in netlist.nodes.items() if isinstance(node, Filtered)]
     watched = list(dict.fromkeys([*netlist.outputs, *states]))[:_MOST_WATCHED]
-    inputs = {name: as_source(value) for name, value in at.items()}
-    effort = sum(map(_effort, netlist.nodes.values()))
-    subject = "The model's own stimulus makes it diverge"
+    inputs = {name: as_source(x) for name, x in view.source.at.items()} if view.source else {}
     with silenced():
-        simulator = Simulator(diagram, record=watched)
-        length = simulator.length(inputs)
-        longest = length if _ends(simulator, inputs) else max(_MOST_EFFORT / effort, length)
+        simulator = Simulator(view.drawn, record=watched)
+        length, slowest = simulator.length(inputs), _slowest(view)
+        affordable = _MOST_EFFORT / sum(map(_effort, netlist.nodes.values()))
+        longest = length if _ends(simulator, inputs) else max(affordable, length)
         history: list[np.ndarray] = []
-        done, end, peaks = 0, max(length >> _DOUBLINGS, 1), np.zeros(len(watched))
-        while True:
-            while done < end:
+        done, peaks = 0, np.zeros(len(watched))
+        for end in (math.ceil(length * 2.0**k) for k in count(-6)):
+            while done < end <= longest:
                 run = simulator.process(inputs, min(_CHUNK, end - done))
                 done += run.n
-                if simulator.diverged:
-                    return f"{subject}: the weights of {listing(simulator.diverged)} run away."
+                if names := simulator.diverged:
+                    return f"{_SUBJECT}: the adaptation of {listing(names)} runs away."
                 if simulator.overflow:
-                    return "{}: `{}` is not finite from sample {:,}.".format(
-                        subject, *simulator.overflow
-                    )
+                    name, sample = simulator.overflow
+                    return f"{_SUBJECT}: `{name}` is not finite from sample {sample:,}."
                 peaks = np.maximum(peaks, [abs(run[name]).max() for name in watched])
-            history.append(peaks)
-            rising = len(history) < 2 or (peaks > _STILL_GROWING * history[-2]).any()
-            if end >= length and (not rising or 2 * end > longest):
+            if end > longest:
                 break
-            end = min(2 * end, length) if end < length else 2 * end
-    last = history[-_DOUBLINGS:]
-    growing = np.all([b > _STILL_GROWING * a for a, b in pairwise(last)], axis=0) & (last[0] > 0)
-    if len(last) < _DOUBLINGS or not growing.any():
+            history.append(peaks)
+            if (
+                done >= max(length, _TIME_CONSTANTS * slowest)
+                and (peaks <= _LEVEL * history[-4]).all()
+            ):
+                return ""
+    spaced = history[::-2][:4]
+    growing = np.all([late > _GROWING * early for late, early in pairwise(spaced)], axis=0)
+    growing &= (spaced[-1] > 0) & (done >= _TIME_CONSTANTS * slowest)
+    if not growing.any():
         return ""
     i = int(np.argmax(growing))
     size = format_number(float(peaks[i]), 3)
-    return f"{subject}: `{owner(watched[i])}` is still growing at sample {done:,}, at {size}."
+    return f"{_SUBJECT}: `{owner(watched[i])}` is still growing at sample {done:,}, at {size}."
+
+
+def _slowest(view: LinearView) -> float:
+    """Return the longest time constant of the linear parts and the linearisation, in samples."""
+    netlist, sizes = view.diagram.netlist(), [0.0]
+    blocks = (node.ratio for node in netlist.nodes.values() if isinstance(node, Filtered))
+    parts = [*view.modes.parts, *(part for ratio in blocks for part in ratio.denominator_parts())]
+    for root in roots_of(part for part in parts if part.degree() <= _MOST_ROOTS):
+        sizes += [1 / max(abs(math.log(abs(root.value))), 1e-18)] if root.side else []
+    return max(sizes)
 
 
 def _effort(node: object) -> float:

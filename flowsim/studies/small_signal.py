@@ -16,12 +16,15 @@ from flowsim.signals.sources import Constant
 from flowsim.studies.trials import VERIFIED_ENGINES, Check, Trials, convolved, run_in_chunks
 
 _TOLERANCE = 1e-4
-_SIZES = 10.0 ** -np.arange(2, 14)
+_SIZES = 10.0 ** -np.arange(1, 14)
 """Of the input's own value. A large signal meets the curvature, and a tiny one rounding."""
 
 
 def small_signal_checks(drawn: Netlist, point: Equilibrium, trials: Trials) -> list[Check]:
-    """Noise of both signs is added to the input, so a corner shows."""
+    """Noise of both signs is added to the input, so a corner shows.
+
+    A step up and then down is added too, since a slow plant all but ignores the noise.
+    """
     smooth = smoothed(drawn)
     held = {
         n: Driven(Constant(point.everything[n]))
@@ -30,7 +33,7 @@ def small_signal_checks(drawn: Netlist, point: Equilibrium, trials: Trials) -> l
     }
     resting = resting_at(replace(smooth, nodes={**smooth.nodes, **held}), point)
     count, level = trials.horizon(), point[trials.input]
-    noise = np.random.default_rng(0).standard_normal(count)
+    noise = np.random.default_rng(0).standard_normal(count) + np.sign(count / 2 - np.arange(count))
     expected = convolved(trials.transfer.impulse(count), noise)
     peak = float(abs(expected).max())
 

@@ -133,9 +133,22 @@ def verify(
         notes.append(f"Left out: {error.message}")
     if judged and judged.doubt and judged.doubt.kind not in ("marginal", "no point"):
         unverified = "The linear H(z) does not describe this loop, even for small signals."
-    growth = divergence(view.drawn, view.source.at) if view.source else ""
+    elif kinked := _kink(view, checks):
+        unverified = f"{kinked} has no single slope here, so no H(z) describes small signals."
+    growth = divergence(view) if view.source else ""
     stability = judged.stability if judged else None
     return Verification(checks, claims, stability, notes, view.point, judged, unverified, growth)
+
+
+def _kink(view: LinearView, checks: Sequence[Check]) -> str:
+    """Name a block on a corner or a jump, if only small signals fail and it lies on their path."""
+    failed = [check for check in checks if not check.ok]
+    if not view.source or not failed or any(check.test != "small signal" for check in failed):
+        return ""
+    tangent = view.source.tangent
+    on_paths = {name for c in failed for name in tangent.netlist.between(c.input, c.output)}
+    kinks = (name for name in (*tangent.corners, *tangent.jumps) if name in on_paths)
+    return next(map(tangent.netlist.described, kinks), "")
 
 
 def _is_cut(view: LinearView, start: str, end: str) -> bool:

@@ -25,6 +25,7 @@ param kp = 0.5; input r = 1; output y
 y = 0.1/(z - 0.9) * z^-3 * lookup(kp*(r - y), [-1, 0.5, 1.5], [-1, 0.5, 10.5])
 """
 THERMOSTAT = "h = relay(20 - y + x, -1, 1); y[n+1] = y[n] + 0.01*(40*h[n] - y[n])"
+CLAMPED = "e = 1 + x - y; v = e + i; u = clip(v, -5, 5); i[n+1] = i[n] + g[n]; g = (u == v)*e/9"
 PLANT = "y = 0.1/(z - 0.9) * u\n"
 
 
@@ -45,6 +46,8 @@ def as_json(cli, text, *words, status=0):
         (PLANT + "u = sign(5*(0.2 + x - y) - sine(3, w=1)) * 0.1", "switches `u`"),
         (PLANT + "t = ramp(); u = sign(sin(0.1*t))*(x - y)", "ramp"),
         ("y = 0.1/(z - 1) * clip(ramp() + x - y, -1, 1)", "ramp"),
+        (PLANT + "v = 5*(sine(w=0.5) + x - y); u = where(abs(v) < 3, v, 50*v)", "switches `u`"),
+        (PLANT + "u = x - 3*sign(y)*y", "jumps"),
         (SIGMA_DELTA, "jumps"),
         (PLANT + "u = x - floor(y)", "jumps"),
         (PLANT + "u = x + (y > 0)", "jumps"),
@@ -81,6 +84,11 @@ def test_a_linearisation_that_does_not_describe_the_loop_decides_nothing(text, w
         (PLANT + "u = (1 + 0*sine(w=0.1))*(x - y)", "stable", "near x = 0"),
         (PLANT + "u = step(2, at=50)*(x - y)", "stable", "near x = 0"),
         (PLANT + "u = (min(ramp(), 2) + 1/(1 + ramp()))*(x - y)", "stable", "near x = 0"),
+        (PLANT + "u = x - y - sign(y)*y^2", "stable", "near x = 0"),
+        (PLANT + CLAMPED, "stable", "die away."),
+        (PLANT + "u = clip(1 + x - y, -2, 2); cost = 1/(z - 1) * (1 - y)^2", "marginal", "near"),
+        ("y = 0.1/(z - 1) * ((1 + x - y)*(1 + 29*exp(-4*(y - 6.5)^2)))", "stable", "near x = 0"),
+        ("y = 1/(z - 1) * ((1 + x - y)*lookup(y, [0.6 1.1], [0.1 3]))", "unstable", "near x = 0"),
         (PLANT + "u = x - y*abs(y)", "stable", "near x = 0"),
         (PLANT + "u = x + 2*y - y*abs(y)", "unstable", "near x = 0"),
         (PLANT + "u = clip(5*(x - y), 0, 1)", "stable", "near x = 0"),
@@ -172,6 +180,7 @@ def test_zeros_alone_verify_nothing_unless_paths_cancel():
     verification = fl.verify(model(DEAD))
     assert not verification.ok
     assert "NOTHING WAS VERIFIED" in str(verification)
+    assert "no single slope" in fl.verify(model(PLANT + "u = clip(x, 0, 1) - y")).unverified
     assert fl.verify(model("v = tanh(x); y = 0.5/(z - 0.5)*v - 0.5/(z - 0.5)*x")).ok
 
 
@@ -180,6 +189,9 @@ def test_zeros_alone_verify_nothing_unless_paths_cancel():
     [
         ("e = square(3, w=0.01) + x - y; y = 0.1/(z - 0.9)*(e + 10*e^3)", True),
         ("y[n+1] = y[n] + square(3, w=1e-9) + x[n] - 0.5*tanh(y[n])", True),
+        ("y = zoh(1/s^2) * clip(pid(3, 2, 3)*(10 + x - y), -0.1, 0.1); dt = 0.1", True),
+        ("y = zoh(1/(s - 1)) * (impulse(96000) + x + clip(-3*y, -1, 1)); fs = 48000", True),
+        ("y = zoh(3/(s + 1)^3) * tanh(pid(0.5, 0.2)*(2 + x - y)); fs = 48000", False),
         ("y = 1e-5/(z - 0.99999) * clip(1 + x - 0.1*y, -2, 2)", False),
         (PLANT + "u = clip(30*(x - y + noise()), -1, 1)", False),
     ],
@@ -228,6 +240,12 @@ def test_a_parameter_that_moves_nothing_keeps_its_exact_range():
         ("e = x - v; y = 0.1/(z - 1)*e; w = 0.3/(z - 1)*e; v = 0.5/z*(y + w)", 2, 1),
         ("e = x - y; u[n] = clip(u[n-1] + 3*(e[n] - e[n-1]), -9, 9);" + PLANT, 2, 1.5),
         ("y[n+1] = y[n] + 1e-4*(x[n] + y[n] - y[n]^3)", 0.231, 1.1),
+        ("y[n+1] = y[n] + 0.1*(x[n] + y[n] - y[n]^3); y[-1] = -0.3", 0, -1),
+        (
+            "w = 0.01/(z - 1)*(x - 9.81*sin(y) - w/2); y = 0.01z/(z - 1)*w; y[-1] = 7.85",
+            0,
+            math.tau,
+        ),
         ("y[n+1] = y[n] + 0.1*(x[n] + cos(y[n]))", 0.5, 2 * math.pi / 3),
     ],
 )

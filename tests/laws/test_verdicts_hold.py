@@ -4,11 +4,12 @@ import math
 import warnings
 
 import numpy as np
-from hypothesis import assume, given, settings
+from hypothesis import assume, given, note, settings
 from hypothesis import strategies as st
 from realistic import decades, plants
 
 import flowsim as fl
+from flowsim.language.writer import to_text
 
 BLOCKS = [
     "clip(v, -2, 2)",
@@ -47,6 +48,7 @@ def share(fraction):
 @given(loops(fastest=4))
 def test_a_small_disturbance_dies_away_or_grows_as_the_verdict_says(d):
     verdict = fl.verdict(d)
+    note(to_text(d))
     assume(verdict.stability in ("stable", "unstable"))
     with warnings.catch_warnings(action="ignore", category=fl.FlowsimWarning):
         point = fl.equilibrium(d)
@@ -68,6 +70,8 @@ def test_a_small_disturbance_dies_away_or_grows_as_the_verdict_says(d):
 @share(0.04)
 @given(loops(5, [b for b in BLOCKS if "relay" not in b]), st.floats(0.02, 0.98))
 def test_analyze_says_stable_inside_a_range_and_not_just_outside(d, place):
+    note(to_text(d))
+
     def is_stable(k):
         return fl.verdict(d.with_params(k=k)).stability == "stable"
 
