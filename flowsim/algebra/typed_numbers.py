@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from math import gcd, lcm
+from math import gcd, isqrt, lcm
 
 from flowsim.algebra import polynomial as poly
 from flowsim.algebra.expression import Expression, fold, lift
 from flowsim.algebra.numbers import to_decimal
+from flowsim.algebra.polynomial import Polynomial
 from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.scope import Scope
 from flowsim.algebra.spelling import written_out
 from flowsim.algebra.state_space import StateSpace
-from flowsim.algebra.systems import call, filt, ss
+from flowsim.algebra.systems import call, filt, ss, zpk
 from flowsim.algebra.transfer_function import TransferFunction, z
 
 FEWEST_DIGITS = 4
@@ -57,6 +58,11 @@ class TypedSystem:
         self._root = _opened(expression)
         self._nodes = _typed_nodes(self._root)
         self.numbers = _numbers(self._nodes)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it is plain arithmetic, in which no result is rounded to a double."""
+        return all(map(_is_exact, self._nodes))
 
     def moved(self, moves: Moves) -> Ratio:
         changed = {}
@@ -108,6 +114,15 @@ def tied(numbers: Sequence[TypedNumber]) -> list[TypedNumber]:
         first = alike.get(key := (number.value, number.rounding))
         alike[key] = replace(first, nodes=first.nodes + number.nodes) if first else number
     return list(alike.values())
+
+
+def _is_exact(node: Expression) -> bool:
+    if node.op == "power":
+        return node.is_system
+    if node.op == "call":
+        return bool(node.value.form == "coefficients")
+    is_pi = node.op == "symbol" and node.value == "pi"
+    return not (node.op == "elementary" or is_pi or "j" in node.variables)
 
 
 def _typed_operands(node: Expression) -> tuple[Expression, ...]:
@@ -203,12 +218,43 @@ def _as_scaled(b: list[Fraction], a: list[Fraction]) -> tuple[list[Fraction], li
     return [c * scale for c in b], [c * scale for c in a]
 
 
+def _typed_roots(factors: Sequence[Polynomial]) -> list[Expression] | None:
+    """Give the roots of linear factors and of complex pairs, or None unless all are rational."""
+    roots = []
+    for factor in factors:
+        lead, *rest = poly.coefficients(factor)
+        if len(rest) == 1:
+            roots.append(lift(-rest[0] / lead))
+            continue
+        if len(rest) != 2:
+            return None
+        real = -rest[0] / lead / 2
+        square = rest[1] / lead - real**2
+        imag = Fraction(isqrt(abs(square.numerator)), isqrt(square.denominator))
+        if imag**2 != square:
+            return None
+        parts = lift(real), lift(imag) * lift(1j)
+        roots += [Expression("sum", parts, (1, sign)) for sign in (1, -1)]
+    return roots
+
+
+def _as_roots(ratio: Ratio) -> list[Expression]:
+    """Give the spelling by `zpk`, where there are complex roots that may have been typed."""
+    zeros, poles = _typed_roots(ratio.numerator_parts()), _typed_roots(ratio.denominator_parts())
+    if zeros is None or poles is None or ratio.removed or ratio.is_zero:
+        return []
+    if not any("j" in root.variables for root in zeros + poles):
+        return []
+    return [call(zpk, zeros, poles, ratio.gain) * lift(z) ** ratio.zeros_at_origin]
+
+
 def _as_typed(system: TransferFunction) -> Expression:
     """How a Python value was most likely typed: the spelling of its factors with fewest digits."""
     if isinstance(system, StateSpace):
         return call(ss, system.A, system.B, system.C, system.D)
     ratio = system.ratio
-    spellings = [written_out(system)]
+    by_roots = _as_roots(ratio)
+    spellings = [written_out(system), *by_roots]
     if len(ratio.numerator_parts()) < 2 and not ratio.removed and not ratio.is_zero:
         delay = lift(z) ** -ratio.delay
         poles = written_out(TransferFunction(Ratio(poly.ONE, ratio.a, hints=ratio.hints)))
@@ -216,7 +262,7 @@ def _as_typed(system: TransferFunction) -> Expression:
         if len(ratio.denominator_parts()) == 1 and ratio.order - ratio.delay <= _LONGEST_DENSE:
             b, a = poly.coefficients(ratio.b), poly.coefficients(ratio.a)
             longest = max(map(_digits, b + a))
-            if _COMPUTED_DIGITS <= longest <= _DOUBLE_DIGITS:
+            if _COMPUTED_DIGITS <= longest <= _DOUBLE_DIGITS and not by_roots:
                 return call(filt, b, a) * delay
             spellings.insert(0, call(filt, *_as_scaled(b, a)) * delay)
 

@@ -32,6 +32,8 @@ _PATIENCE = 6
 _PROBE = Fraction(1, 2**27)
 """The share of itself by which a number moves to find a slope. Functions such as `exp` and `zoh`
 round to doubles, and would lose a smaller move."""
+_EXACT_PROBE = Fraction(1, 2**100)
+"""The same where nothing is rounded. It must be far less than a slow pole's distance from z = 1."""
 
 
 def find_witness(claim: TypedSystem, target: Ratio) -> Finding:
@@ -124,6 +126,7 @@ def _starts(claim: TypedSystem, target: Ratio) -> Iterator[Moves]:
 def _approach(claim: TypedSystem, start: Moves, reference: Reference) -> Iterator[Ratio]:
     """The systems near the reference that Gauss and Newton's method reaches from `start`."""
     moves, least, idle = dict(start), None, 0
+    probe = _EXACT_PROBE if claim.is_exact else _PROBE
     for _ in range(_MOST_STEPS):
         ratio = claim.moved(moves)
         residuals = reference.residuals(ratio)
@@ -136,7 +139,7 @@ def _approach(claim: TypedSystem, start: Moves, reference: Reference) -> Iterato
             return
         probes = []
         for number, move in moves.items():
-            step = _PROBE * 2 ** int(number.value / number.rounding).bit_length()
+            step = probe * 2 ** int(number.value / number.rounding).bit_length()
             probes.append((step, reference.residuals(claim.moved(moves | {number: move + step}))))
         after, remaining = newton_step(list(moves.values()), residuals, probes, reference.bits)
         if not remaining < 0.95:

@@ -250,3 +250,22 @@ def test_what_flowsim_prints_passes_as_a_claim(system):
     forms = [text.splitlines() for text in (str(H), H.factored())]
     checks = fl.verify(d, [f"({lines[0]})/({lines[2]})" for lines in forms]).claims
     assert [check.verdict for check in checks] == ["rounded", "rounded"]
+
+
+@pytest.mark.parametrize(
+    ("gain", "verdict"), [("4.16667e-18", "rounded"), ("4.16767e-18", "wrong")]
+)
+def test_a_repeated_factor_whose_digits_are_finer_than_a_slow_pole(gain, verdict):
+    # The zeros tend to the roots of the Eulerian polynomial z^3 + 11 z^2 + 11 z + 1.
+    claim = f"{gain} (z + 9.89898) (z + 1) (z + 0.101021)/(z^2 - 1.99999999 z + 1)^2"
+    d = model("fs = 10000\ny = zoh(1/(s^2 + 1)^2) * x")
+    assert fl.verify(d, claim).claims[0].verdict == verdict
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+@pytest.mark.parametrize(("factor", "verdict"), [(1, "rounded"), (1.01, "wrong")])
+def test_a_python_value_made_of_rounded_complex_roots(order, factor, verdict):
+    zeros, poles, gain = signal.cheby2(order, 30, 0.3, output="zpk")
+    claim = fl.zpk(zeros.round(5), poles.round(5), float(f"{gain * factor:.5g}")) / z
+    d = model(f"y = cheby2({order}, 30, w=0.3*pi)/z * x")
+    assert fl.verify(d, claim).claims[0].verdict == verdict
