@@ -65,8 +65,14 @@ def apply(name: str, *arguments: object) -> Expression:
     """A function of numbers. Lists are taken item by item."""
     operands = tuple(lift(argument, f"the argument of `{name}`") for argument in arguments)
     if name in ("min", "max"):
+        if len(operands) == 1 and operands[0].unnamed().op == "list":
+            operands = operands[0].unnamed().operands
+            if any(item.unnamed().op == "list" for item in operands):
+                raise FlowsimError(f"`{name}` of a matrix may be of each column or of all of it.")
+            if len(operands) == 1:
+                return operands[0]
         if len(operands) < 2:
-            raise FlowsimError(f"`{name}` takes two values or more.")
+            raise FlowsimError(f"`{name}` takes a list, or two values or more.")
         if (half := len(operands) // 2) > 1:
             return apply(name, apply(name, *operands[:half]), apply(name, *operands[half:]))
         if len(operands) == 3:

@@ -36,6 +36,7 @@ from flowsim.errors import FlowsimError, listing, silenced
 SystemFunction = Callable[..., TransferFunction]
 Coefficient = Fraction | Expression
 
+CUTOFF_UNITS = "Give `f=` in Hz or `w=` in rad/sample. A Wn on which 1 is fs/2 is `w=pi*Wn`."
 _ROWS = "In a model, end each row with `;`."
 _ULPS = 4 * float(np.finfo(float).eps)
 
@@ -84,7 +85,8 @@ def usage(
         for p in signature.parameters.values()
         if with_dt or p.name != "dt"
     ]
-    return f"Write `{name}({', '.join([*first, *words])})`."
+    advice = f"Write `{name}({', '.join([*first, *words])})`."
+    return f"{advice} {CUTOFF_UNITS}" if "btype" in signature.parameters else advice
 
 
 def call(function: Callable[..., Any], /, *args: object, **kwargs: object) -> Expression:
@@ -163,6 +165,11 @@ def tf(num: Any, den: Any = 1, dt: float | None = None) -> Any:
 
     `tf(system)` converts a discrete system of SciPy, python-control or SymPy.
     """
+    if isinstance(num, str) and num in ("s", "z"):
+        raise FlowsimError(
+            "`tf` takes coefficients, not a letter.",
+            f"The variable is `fl.{num}`, as in `1 / (fl.{num} + 1)`.",
+        )
     if (given := _system(num)) is not None:
         return timed(given / den, common_dt(given.dt, sample_time(dt)))
     (above, m), (below, n) = _rising(num, "the numerator"), _denominator(den, "the denominator")

@@ -177,9 +177,10 @@ def _continuous(G: Any) -> Ratio:
             return tf(*G).ratio
     foreign = foreign_system(G)
     if foreign is None or not foreign[1]:
-        raise FlowsimError(
-            "the system to discretise must be written in s.", "For example, 1/(s + 1)."
-        )
+        fix = "For example, 1/(s + 1)."
+        if isinstance(G, TransferFunction):
+            fix += " What `tf`, `zpk` and `ss` make is in z already."
+        raise FlowsimError("the system to discretise must be written in s.", fix)
     return foreign[0].ratio
 
 

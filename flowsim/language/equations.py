@@ -24,6 +24,7 @@ Factor = tuple[Expression, int]
 """A factor, with 1 if it multiplies and -1 if it divides."""
 
 _MOST_REPEATS = 64
+_SYSTEMS = {Kind.SYSTEM, Kind.EITHER}
 
 
 def _terms(node: Syntax) -> list[tuple[Syntax, int]]:
@@ -59,6 +60,9 @@ class Equation:
         self.blocks: dict[str, Placed] = {}
         self.subsystems: list[tuple[Subsystem, Sequence[str], dict[str, str], Place]] = []
         self.count = 0
+        self.is_guarded = False
+        """Whether this is a branch of a `where` that constants decide. One that is not taken may
+        divide by zero, so its levels are wired, and are not worked out as coefficients."""
 
     def build(self, left: Syntax | None, right: Syntax, also: Sequence[str] = ()) -> None:
         """`also` are the names of a subsystem's other outputs."""
@@ -138,13 +142,21 @@ class Equation:
         if node.kind == "call" and node.value in self.values.subsystems:
             return self._subsystem(node, [self._fresh()])
         if node.kind == "call":
-            return self._emit(*called_block(node, self.values, self._term), place)
+            return self._call(node)
         if node.kind == "power" and node.children[1].value == "2":
             return self._emit(Product(), [self._term(node.children[0])] * 2, place)
         if node.kind in ("power", "compare"):
             block = Math("power") if node.kind == "power" else Compare(node.value)
             return self._emit(block, [self._term(child) for child in node.children], place)
         raise self.values.error(node, "a list cannot hold signals.")
+
+    def _call(self, node: Syntax) -> str:
+        outer = self.is_guarded
+        if node.value == "where" and node.children and not self.values.is_signal(node.children[0]):
+            self.is_guarded = True
+        block, inputs = called_block(node, self.values, self._term)
+        self.is_guarded = outer
+        return self._emit(block, inputs, self.values.place(node))
 
     def _offset(self, index: Syntax) -> list[Factor]:
         """The terms that are added to n."""
@@ -193,7 +205,7 @@ class Equation:
         kind = self.values.kinds.of(node)
         if kind is Kind.LEVEL and self.values.expression(node).unnamed().op != "list":
             # A level that has a name is a signal already, and a lead delays it like any other.
-            is_wired = is_reference(node) or self.lead != 0
+            is_wired = is_reference(node) or self.lead != 0 or self.is_guarded
         else:
             is_wired = kind in (Kind.SIGNAL, Kind.EITHER)
         return self._signal(node) if is_wired else self._constant(node)
@@ -206,8 +218,10 @@ class Equation:
     def _product(self, node: Syntax) -> str:
         kinds = self.values.kinds
         varying = kinds.signal_factors(node)
-        if kinds.of(node) is Kind.LEVEL:  # It is wired for the sake of a lead, which delays each.
-            varying = [i for i, child in enumerate(node.children) if kinds.of(child) is Kind.LEVEL]
+        factor_kinds = [kinds.of(child) for child in node.children]
+        # A product of levels is wired for the sake of a lead, which delays each, or of a guard.
+        if kinds.of(node) is Kind.LEVEL or (self.is_guarded and _SYSTEMS.isdisjoint(factor_kinds)):
+            varying = [i for i, kind in enumerate(factor_kinds) if kind is not Kind.CONSTANT]
         first = varying[0]
         outwards = [i for i in range(first + 1, len(node.children)) if i not in varying]
         outwards += reversed(range(first))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from flowsim.algebra.scope import INTEGRATORS
+from flowsim.algebra.systems import CUTOFF_UNITS
 
 
 def _by_word(table: dict[str, str]) -> dict[str, str]:
@@ -75,13 +76,19 @@ _FUNCTIONS = _by_word(
 
 _ARGUMENTS = _by_word(
     {
-        "wn cutoff fc freq frequency w0 f0 bands": "Give `f=` in Hz or `w=` in rad/sample.",
+        "wn": CUTOFF_UNITS,
+        "cutoff fc freq frequency w0 f0 bands": "Give `f=` in Hz or `w=` in rad/sample.",
         "ts": "Give the model its sample time on a line of its own: `dt = 0.01`.",
         "numtaps": "Write `taps=`.",
         "pass_zero ftype": 'Write `btype=`, such as `btype="highpass"`.',
         "inputdelay iodelay outputdelay": "Write `delay=`, in seconds, inside `zoh` or its kin.",
     }
 )
+
+_NAMES = {
+    "t": "Time is the signal `t = ramp()`. For a sinusoid, write `sine(f=...)`.",
+    "Ts": "The sample time is `dt`. Set it on a line of its own: `dt = 0.01`.",
+}
 
 _SIGNS = {
     "%": "A comment starts with #. For a remainder, write `mod(x, m)`.",
@@ -126,6 +133,10 @@ def for_function(name: str) -> str | None:
 
 def for_argument(name: str) -> str | None:
     return _ARGUMENTS.get(name.lower())
+
+
+def for_name(name: str) -> str | None:
+    return _NAMES.get(name)
 
 
 def for_sign(sign: str) -> str:

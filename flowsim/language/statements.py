@@ -100,6 +100,12 @@ class Statements:
 
     def _defined_name(self, left: Syntax) -> str:
         indexed = [node for node in left.walk() if node.kind == "index"]
+        if left.kind == "call" and not is_reference(left) and not indexed:
+            raise self._error(
+                left,
+                "the left side must be a name, `H(z)` or `y[n]`.",
+                f"A sample takes square brackets: `{left.value}[n]`, `{left.value}[n-1]`.",
+            )
         if not is_reference(left) and not indexed:
             raise self._not_a_statement(left, "the left side must be a name, `H(z)` or `y[n]`.")
         return str((left if is_reference(left) else indexed[0]).value)

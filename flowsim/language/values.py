@@ -164,6 +164,8 @@ class Values:
             return s
         if name in FUNCTIONS or name in self.subsystems:
             raise self.error(node, f"`{name}` is a function.", f"Call it: `{name}(...)`.")
+        if advice := foreign.for_name(name):
+            raise UnknownNameError(f"there is no name `{name}`.", advice, self.place(node))
         fix = f"Define it, for example with `input {name}` or `param {name} = 1`."
         fix = fix if self.text.file.endswith((".flow", ">")) else "Give a finite number."
         raise unknown("name", name, [*self.known, *self.signals, *_BUILT_IN], self.place(node), fix)

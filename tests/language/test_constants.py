@@ -222,3 +222,13 @@ def test_each_form_of_a_design_is_rounded_as_it_is_stored():
 def test_a_numerator_that_rounds_away_is_named():
     with pytest.warns(fl.FlowsimWarning, match="passes nothing"):
         assert fl.quantize(0.001 / (z - 0.5), 0.25) == 0
+
+
+@pytest.mark.parametrize(
+    ("branch", "taken"),
+    [("x/g", 2), ("1/g*x", 2), ("x + log2(g)", 0), ("x*sqrt(g - 0.25)", 0.5), ("2*(x/g + 1)", 6)],
+)
+def test_a_branch_that_constants_rule_out_may_have_no_value(branch, taken):
+    d = model(f"param k = -1\ng = clip(k, 0, 1)\ny = where(g > 0, {branch}, 3*x)")
+    assert list(fl.simulate(d, [1])["y"]) == [3]
+    assert list(fl.simulate(d.with_params(k=0.5), [1])["y"]) == [taken]

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from diagrams import close, model
+from scipy import signal
 
 import flowsim as fl
 from flowsim import z
@@ -49,6 +50,13 @@ def test_a_likely_decimal_comma_is_still_refused(text):
         ("x % 1", "#. For a remainder, write `mod(x, m)`"),
         ("x .* x", "`*`, `/` and `^`"),
         ("butter(4, Wn=0.2)*x", "`f=` in Hz"),
+        ("butter(4, Wn=0.2)*x", "`w=pi*Wn`"),
+        ("butter(4, 0.2)*x", "`w=pi*Wn`"),
+        ("sin(2*pi*5*t)", "`t = ramp()`"),
+        ("Ts/(z - 1)*x", "The sample time is `dt`"),
+        ("x\nv(n) = 0.5*v(n-1) + x(n)", "square brackets: `v[n]`"),
+        ("zoh(tf(1, [1 1]))*x", "in z already"),
+        ("max([1 2; 3 4])*x", "of each column or of all"),
         ("x/s", "`dt*z/(z - 1) * v`"),
         ("x/s^2", "`zoh(1/(s^2 + 9.81)) * u`"),
         ("step(1/z)", "`H * step(...)`"),
@@ -111,3 +119,19 @@ def test_seconds_need_a_rate_and_no_other_length():
 def test_a_source_that_is_given_a_system_points_to_its_plot(name, system):
     with pytest.raises(fl.FlowsimError, match=f"fl.plot_{name}"):
         getattr(fl, name)(system)
+
+
+def test_the_advice_on_time_and_on_a_normalised_cutoff_is_right_to_follow():
+    y = fl.simulate(model("dt = 0.01\nt = ramp()\ny = sin(2*pi*5*t)"), n=9)["y"]
+    close(y, np.sin(2 * np.pi * 5 * 0.01 * np.arange(9)))
+    close(fl.transfer(model("y = butter(2, w=pi*0.2)*x")).a, signal.butter(2, 0.2)[1])
+
+
+def test_tf_of_a_letter_points_to_the_variable():
+    with pytest.raises(fl.FlowsimError, match=r"`fl\.s`"):
+        fl.tf("s")
+
+
+def test_min_and_max_of_one_list_are_its_least_and_greatest_items():
+    assert fl.transfer(model("b = [1 -4 2]\ny = fir(b/max(abs(b)))*x")) == fl.fir([0.25, -1, 0.5])
+    assert fl.transfer(model("y = min([3 2 5])*max([7])*x")) == 14
