@@ -28,6 +28,8 @@ from flowsim.algebra.read_back import UNUSABLE, Samples, with_fewest_digits
 
 _NEARNESS = (0.03, 1e-3, 1e-5)
 _CALLED_ERROR = 1e-12
+_NO_PHASE = 1e-22
+"""A smaller phase is what the error of the roots leaves of zero."""
 
 
 def _plainly(value: Fraction, digits: int) -> Fraction:
@@ -44,7 +46,7 @@ def _rounded(
             m.power,
             as_printed(m.radius, poles),
             as_printed(m.w, poles),
-            weight(m.phase, sizes),
+            weight(m.phase, sizes) if abs(m.phase) > _NO_PHASE else Fraction(0),
         )
         for m in exact.modes
     ]

@@ -11,20 +11,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flowsim.algebra.decay import samples_to_decay
 from flowsim.algebra.expression import lift
 from flowsim.algebra.formatting import Term, signed_sum
+from flowsim.algebra.numbers import MOST_DIGITS, as_printed
 from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.read_back import TOLERANCE, UNUSABLE, with_fewest_digits
 from flowsim.algebra.scope import Scope
 from flowsim.algebra.step_outline import StepOutline, step_outline
 from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.analyze import Analysis
-from flowsim.errors import warn
+from flowsim.errors import LimitError, warn
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.signals.sources import Source, as_source
 
 _ROUNDING = 1e-11
 _BAND = 0.02
+_PERIODS = 10
+"""A printed steady state holds for this many of its slowest periods or beats."""
 
 
 @dataclass(frozen=True)
@@ -104,19 +109,51 @@ class SteadyState:
     """The output once the transient is over. It prints as a formula, and can be called on n."""
 
     sinusoids: Sequence[Sinusoid]
-    transient_length: int
-    """As `TransferFunction.transient_length`, counted from when the input starts."""
+    transient_length: int | None
+    """As `TransferFunction.transient_length`, counted from when the input starts. It is None where
+    the response is too long to follow."""
+    checked_until: int | None = None
+    """The last sample at which the printed formula is known to hold, since a rounded frequency
+    drifts. It is None where nothing drifts."""
 
     def __call__(self, n: ArrayLike) -> Floats:
         at = np.asarray(n)
         return sum((a * np.cos(w * at + phase) for a, w, phase in self.sinusoids), 0.0 * at)
 
     def __repr__(self) -> str:
-        terms: list[Term] = [
-            (a, {0: "", math.pi: "(-1)^n"}.get(w, f"cos({signed_sum([(w, 'n'), (phase, '')])})"))
+        def shape(w: float, phase: float) -> str:
+            if w in (0, math.pi):
+                return "(-1)^n" if w else ""
+            return f"cos({signed_sum([(w, 'n'), (phase, '')], digits=MOST_DIGITS)})"
+
+        shown, usable = with_fewest_digits(self._rounded, self._is_same)
+        terms: list[Term] = [(a, shape(w, phase)) for a, w, phase in shown]
+        formula = f"y[n] = {signed_sum(terms, digits=MOST_DIGITS)}"
+        return formula if usable else f"{formula}\n{UNUSABLE}"
+
+    def _rounded(self, sizes: int, frequencies: int) -> list[Sinusoid]:
+        """Round the amplitudes and phases to `sizes` digits, and the rest to `frequencies`."""
+
+        def rounded(value: float, digits: int) -> float:
+            return float(as_printed(value, digits))
+
+        return [
+            Sinusoid(
+                rounded(a, sizes),
+                w if w == math.pi else rounded(w, frequencies),
+                rounded(phase, sizes),
+            )
             for a, w, phase in self.sinusoids
         ]
-        return f"y[n] = {signed_sum(terms)}"
+
+    def _is_same(self, shown: Sequence[Sinusoid]) -> bool:
+        """Bound the error up to `checked_until`. The peak is at least the root mean square."""
+        error = sum(
+            abs(seen.amplitude - a)
+            + abs(a) * (abs(seen.w - w) * (self.checked_until or 0) + abs(seen.phase - phase))
+            for seen, (a, w, phase) in zip(shown, self.sinusoids, strict=True)
+        )
+        return error <= TOLERANCE * math.hypot(*(s.amplitude for s in self.sinusoids)) / 2**0.5
 
 
 def steady_state(
@@ -135,7 +172,6 @@ def steady_state(
 
 def steady_sinusoids(H: TransferFunction, source: Source, scope: Scope) -> SteadyState:
     H.require_stable("steady state")
-    length = H.transient_length()
     phasors: dict[float, complex] = {}
     for c, w in source.tones(scope):
         c, w = (c.conjugate(), math.tau - w) if w > math.pi else (c, w)
@@ -151,7 +187,21 @@ def steady_sinusoids(H: TransferFunction, source: Source, scope: Scope) -> Stead
         size = out.real if w in (0, math.pi) else abs(out)
         if abs(size) > 1e-15 * abs(out) and not removed:
             sinusoids.append(Sinusoid(size, w, 0.0 if w in (0, math.pi) else cmath.phase(out)))
-    return SteadyState(sinusoids, length)
+    length = transient_within_limit(H)
+    frequencies = sorted({0.0, math.pi, *(sinusoid.w for sinusoid in sinusoids)})
+    if len(frequencies) == 2:
+        return SteadyState(sinusoids, length)
+    start = samples_to_decay(H.ratio, H.distinct_poles) if length is None else length
+    slowest_beat = float(np.diff(frequencies).min())
+    return SteadyState(sinusoids, length, start + math.ceil(_PERIODS * math.tau / slowest_beat))
+
+
+def transient_within_limit(H: TransferFunction) -> int | None:
+    """Give the length of the transient, or None if the response is too long to follow."""
+    try:
+        return H.transient_length()
+    except LimitError:
+        return None
 
 
 def _settling(system: Any, input: str | None, output: str | None, needed: str) -> TransferFunction:

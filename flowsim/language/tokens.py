@@ -50,6 +50,7 @@ _STARTS_VALUE = ("NUMBER", "NAME", "STRING", "OPEN", "LIST")
 _PLAIN_DIGITS = str.maketrans(f"{_DASHES}⁻⁺{SUPERSCRIPTS}", "-" * len(_DASHES) + "-+0123456789")
 _GROUPED = re.compile(r"[^\S\n\t]0[0-9]{2}(?![0-9])|[\u2009\u202f][0-9]{3}(?![0-9])")
 _RAISED_POINT = re.compile(rf"[{_DOTS}](?!10(?:\^|\*\*|[⁻⁺{SUPERSCRIPTS}]))[0-9]+(?![0-9.])")
+_INDENTED = re.compile(r"\n[^\S\n]+([^\s#][^\n#]*)")
 _QUOTES = "\"'\u201c\u201d\u201e\u2018\u2019"
 
 
@@ -136,6 +137,8 @@ def statements(source: Text, functions: Container[str]) -> Iterator[list[Token]]
             raise FlowsimError(
                 f"this `{token}` matches no bracket.", "", source.place(token.start_pos)
             )
+        if token.type == "NEWLINE" and not brackets and _is_wrapped(pending, token, source):
+            continue
         if token.type in ("NEWLINE", "SEMICOLON") and not brackets:
             if pending:
                 yield _refined(pending, source, functions)
@@ -148,6 +151,21 @@ def statements(source: Text, functions: Container[str]) -> Iterator[list[Token]]
         )
     if pending:
         yield _refined(pending, source, functions)
+
+
+def _is_wrapped(pending: list[Token], newline: Token, source: Text) -> bool:
+    """Tell whether a difference equation goes on after this line, as a printed one does.
+
+    The next line is indented and is no equation, and the break is at a sign or after a coefficient.
+    """
+    if len(pending) < 2 or pending[1].type != "LIST":
+        return False
+    line = _INDENTED.match(source.text, newline.start_pos or 0)
+    if line is None or "=" in line[1] or line[1].split()[0] in KEYWORDS:
+        return False
+    last = pending[-1].type
+    after_coefficient = last == "NUMBER" and re.match(rf"(?:{DOTTED})\[", line[1]) is not None
+    return after_coefficient or bool({last, _MARKS.get(line[1][0])} & {"PLUS", "MINUS"})
 
 
 def _refined(raw: list[Token], source: Text, functions: Container[str]) -> list[Token]:

@@ -18,7 +18,7 @@ from flowsim.algebra.transfer_function import TransferFunction
 from flowsim.analysis.analyze import Analysis, transfer
 from flowsim.analysis.loop_gain import complementary_sensitivity, sensitivity
 from flowsim.analysis.margins import find_margins
-from flowsim.analysis.responses import steady_sinusoids, step_figures
+from flowsim.analysis.responses import steady_sinusoids, step_figures, transient_within_limit
 from flowsim.analysis.root_locus import root_locus
 from flowsim.analysis.stable_range import find_range
 from flowsim.analysis.verdicts import LinearView
@@ -101,7 +101,7 @@ def partial_fractions(H: TransferFunction) -> Detail:
 
 
 def step(H: TransferFunction) -> Detail:
-    info, transient = step_figures(H), H.transient_length()
+    info, transient = step_figures(H), transient_within_limit(H)
     unit = " s" if H.dt else " samples"
     figures = [
         ("final value", info.final_value, ""),
@@ -113,7 +113,11 @@ def step(H: TransferFunction) -> Detail:
     ]
     words = ", ".join(f"{name} {x:.5g}{after}" for name, x, after in figures if math.isfinite(x))
     text = wrapped(f"{words}.", "Step response: ")
-    text += f"\nThe transient lasts {counted(transient, 'sample')}{'' if H.is_fir else ', to 1%'}."
+    if transient is None:
+        text += "\nThe transient is too long to follow to its end, so its length is left out."
+    else:
+        share = "" if H.is_fir else ", to 1%"
+        text += f"\nThe transient lasts {counted(transient, 'sample')}{share}."
     return Detail({**asdict(info), "transient_length": transient}, "" if H.ratio.is_zero else text)
 
 
@@ -144,12 +148,15 @@ def steady_state(diagram: Diagram, analysis: Analysis, source: Source) -> Detail
         "text": str(state),
         "sinusoids": [sinusoid._asdict() for sinusoid in state.sinusoids],
         "transient_length": state.transient_length,
+        "checked_until": state.checked_until,
     }
-    formula = wrapped(str(state).removeprefix("y[n] = "), f"  {analysis.output}[n] = ")
-    return Detail(
-        data,
-        f"Steady state due to this input alone, from n = {state.transient_length:,}\n{formula}",
-    )
+    start = state.transient_length
+    when = "once the transient is over" if start is None else f"from n = {start:,}"
+    formula = equations_text(analysis.output + str(state).removeprefix("y"), "  ")
+    text = f"Steady state due to this input alone, {when}\n{formula}"
+    if state.checked_until is not None:
+        text += f"\n  These digits hold up to n = {state.checked_until:,}."
+    return Detail(data, text)
 
 
 def minreal(H: TransferFunction, tol: float) -> Detail:

@@ -9,6 +9,7 @@ from realistic import Drawn, narrow_filters, plants
 from scipy import optimize, signal
 
 import flowsim as fl
+from flowsim.views import details
 
 
 @pytest.mark.parametrize("fs", [1e3, 1e5, 1e8])
@@ -63,3 +64,16 @@ def test_the_figures_are_those_of_every_sample(drawn):
     to_come = np.cumsum(abs(h)[::-1])[::-1]
     expected = np.count_nonzero(to_come[1:] > 0.01 * to_come[0])
     assert H.transient_length() == pytest.approx(expected, abs=1, rel=1e-5)
+
+
+def test_a_transient_too_long_to_follow_leaves_the_other_figures():
+    d = fl.parse("fs = 48000; input x; output y; y = notch(f=50, r=1 - 1e-9) * x")
+    with pytest.raises(fl.LimitError):
+        fl.transfer(d).transient_length()
+    step = details.step(fl.transfer(d))
+    assert (step.data["settling_time"], step.data["transient_length"]) == (0, None)
+    assert "settling 0 s" in step.text
+    assert "its length is left out" in step.text
+    steady = details.steady_state(d, fl.analyze(d), fl.cosine(f=1000))
+    assert steady.data["sinusoids"][0]["amplitude"] == pytest.approx(1, rel=1e-6)
+    assert "once the transient is over" in steady.text

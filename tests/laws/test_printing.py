@@ -1,5 +1,6 @@
 """What is printed, read back, is the same system."""
 
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -204,3 +205,59 @@ def test_a_pole_is_not_shown_on_or_across_the_circle():
 
 def test_a_gain_is_not_drawn_as_a_special_number():
     assert typeset("0.99999512345*1.9999912345*0.12345678") == "0.9999951·1.9999912·0.1235"
+
+
+@pytest.mark.parametrize(
+    "tones", [{1234.5678: 1}, {50: 1, 50.00001: -1}, {23999.999: 1}, {0: 3, 0.1: 1, 7001: 2}]
+)
+def test_a_printed_steady_state_holds_from_the_end_of_the_transient(tones):
+    a = 0.9999
+    source = sum(fl.cosine(size, f=f) if f else fl.step(size) for f, size in tones.items())
+    state = fl.steady_state(fl.filt([1], [1, -a], dt=1 / 48000), source)
+    assert state.checked_until > state.transient_length > 40_000
+    n = np.linspace(state.transient_length, state.checked_until, 2001).round()
+    angles = {2 * np.pi * f / 48000: size for f, size in tones.items()}
+    true = sum(
+        (size * np.exp(1j * w * n) / (1 - a * np.exp(-1j * w))).real for w, size in angles.items()
+    )
+    formula = re.sub(r"(\d) (cos|n)", r"\1*\2", str(state).removeprefix("y[n] = "))
+    printed = eval(formula, {"cos": np.cos, "n": n})
+    assert abs(printed - true).max() <= 1e-4 * abs(true).max()
+
+
+def test_a_simple_steady_state_has_six_digits():
+    assert str(fl.steady_state(1 / z, fl.cosine(w=np.pi / 4))) == (
+        "y[n] = cos(0.785398 n - 0.785398)"
+    )
+
+
+@pytest.mark.parametrize(
+    "system",
+    ["butter(8, f=100)", "ellip(5, 1, 60, f=3000)", "cheby2(4, 40, f=[900, 1100])", "pid(3, 7)"],
+)
+@pytest.mark.parametrize("name", ["x", "reference", "a_rather_long_name"])
+def test_the_wrapped_difference_equation_can_be_pasted_into_a_model(system, name):
+    head = f"fs = 48000\ninput {name}\noutput y\n"
+    d = fl.parse(f"{head}y = {system} * {name}")
+    printed = next(part for part in str(fl.analyze(d)).split("\n\n") if "y[n] = " in part)
+    w = np.geomspace(1e-3, 3, 50)
+    true, pasted = (fl.transfer(x).freqresp(w) for x in (d, fl.parse(head + printed)))
+    assert abs(pasted - true).max() <= 1e-4 * abs(true).max()
+
+
+@pytest.mark.parametrize(
+    "text", ["y[n] = x[n]\n  x[n-1]", "y[n] = x[n]\n- x[n-1]", "g = 2\n  - 1\ny = g*x"]
+)
+def test_no_other_line_is_joined_to_the_one_before(text):
+    with pytest.raises(fl.FlowsimError, match="not an equation"):
+        fl.parse(f"input x\noutput y\n{text}")
+
+
+def test_a_caption_keeps_the_zero_of_a_pi_controller_off_its_integrator():
+    controller = fl.algebra.expression.lift(fl.pid(10 / 3, 0.7, dt=1e-4))
+    above, below = system_caption(controller, fl.Diagram().scope())
+    assert (above, below) == ("3.3334 \u2212 3.33333z⁻¹", "1 \u2212 z⁻¹")
+
+
+def test_the_error_of_the_roots_is_not_printed_as_a_phase():
+    assert "cos(0.0628319 n) " in str(fl.filt([1], [1, *[0] * 99, -0.99]).closed_form())

@@ -25,6 +25,8 @@ from flowsim.model.nonlinear import Called, Compare
 _LONGEST = 34
 _MOST_TERMS = 4
 _DIGITS = 4
+_ROUNDING = 1e-15
+"""A sum of doubles that is this share of its terms was meant to be zero."""
 _RAISED = str.maketrans("-0123456789", "⁻" + SUPERSCRIPTS)
 
 
@@ -90,19 +92,28 @@ def _shown(p: Polynomial, digits: int) -> Polynomial:
     return mapped(p, lambda c: Fraction(_rounded(float(abs(c)), digits)) * (1 if c > 0 else -1))
 
 
+def _keeps_sum(b: Polynomial, shown: Polynomial) -> bool:
+    """Tell whether `shown` keeps two digits of the sum of the coefficients, which sets the DC gain.
+
+    Otherwise the zero of a PI controller would seem to cancel its integrator.
+    """
+    true, seen = (float(poly.value_at(p, 1)) for p in (b, shown))
+    is_rounding = abs(true) <= _ROUNDING * abs(poly.floats(b)).sum()
+    return bool(is_rounding) or keeps_two_digits(true, seen)
+
+
 def _fraction(ratio: Ratio) -> tuple[str, str] | None:
     if max(len(poly.terms(ratio.b)), len(poly.terms(ratio.a))) > _MOST_TERMS:
         return None
     try:
-        b = rounded_keeping_dc(ratio.b, _DIGITS, _shown)
-        roundings = (
-            rounded_keeping_circle(ratio.a, digits, _shown)
-            for digits in range(_DIGITS, MOST_DIGITS + 1)
-        )
-        a = next((a for a in roundings if keeps_distances(ratio.a, a)), None)
+        lengths = range(_DIGITS, MOST_DIGITS + 1)
+        numerators = (rounded_keeping_dc(ratio.b, digits, _shown) for digits in lengths)
+        b = next((b for b in numerators if _keeps_sum(ratio.b, b)), None)
+        denominators = (rounded_keeping_circle(ratio.a, digits, _shown) for digits in lengths)
+        a = next((a for a in denominators if keeps_distances(ratio.a, a)), None)
     except (OverflowError, LimitError):
         return None
-    if a is None:
+    if a is None or b is None:
         return None
     above, below = _polynomial(b, ratio.delay), _polynomial(a, 0)
     if max(len(above), len(below)) > _LONGEST + 12:
