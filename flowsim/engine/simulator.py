@@ -11,6 +11,7 @@ import numpy as np
 
 from flowsim import _kernels, limits
 from flowsim.algebra.numbers import exact, format_number, is_number, whole
+from flowsim.engine.branches import with_shadows
 from flowsim.engine.compiled_part import native_plan
 from flowsim.engine.feeds import Feeds, check_finite
 from flowsim.engine.learning import Learning, watched
@@ -225,7 +226,8 @@ class Simulator:
         )
 
     def _report_overflow(self) -> None:
-        found, ignored = [], only_in_branches(operations(self._netlist))
+        netlist, dt = with_shadows(self._netlist), self._netlist.scope.exact_dt
+        found, ignored = [], only_in_branches(operations(netlist))
         for stage, part in zip(self._runner.stages, self._plan.parts, strict=True):
             if (
                 stage.overflow_at >= 0
@@ -236,7 +238,6 @@ class Simulator:
             return
         sample, name = min(found, key=lambda entry: entry[0])
         self.overflow = owner(name), sample
-        netlist, dt = self._netlist, self._netlist.scope.exact_dt
         when = f"at sample {sample}" + (
             "" if dt is None else f" (t = {format_number(sample * dt)} s)"
         )
@@ -270,7 +271,7 @@ def _plan(netlist: Netlist, engine: str, fed: list[str], kept: list[str]) -> Pla
     plans = _PLANS.setdefault(netlist, {})
     key = (engine, *kept)
     if key not in plans:
-        ops = operations(netlist)
+        ops = operations(netlist if engine == "native" else with_shadows(netlist))
         context = Context(only_in_branches(ops), constants(netlist), netlist.past)
         plan = (vectorised_plan if engine == "auto" else literal_plan)(ops, fed, kept, context)
         if engine == "native":

@@ -7,23 +7,19 @@ after it are made to pass NaN on, and it is the result of the `where` that is ch
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import networkx as nx
 
+from flowsim.engine.branches import always_read, can_fail
 from flowsim.engine.lowering import constants
-from flowsim.model.functions import FUNCTIONS, ROUNDINGS
+from flowsim.model.functions import FUNCTIONS
 from flowsim.model.netlist import Netlist, signal_graph
 from flowsim.model.primitives import Applied, Driven, Primitive, Weighted
 from flowsim.signals.sources import Constant
 
-_ALWAYS_FINITE = {
-    *("multiply", "min", "max", "less", "at_most", "equal", "where", "abs", "sign", "lookup"),
-    *("wrap", "atan2", "sin", "cos", "tan", "atan", "tanh", *ROUNDINGS),
-}
-"""Those that give a finite result for any operands of a sensible size."""
 _ZERO = ":zero"
 
 
@@ -43,12 +39,12 @@ def with_checks(netlist: Netlist, measured: Sequence[str]) -> tuple[Netlist, lis
     """The netlist to run, which gives the same finite samples, and the functions to check."""
     applied = {n: node for n, node in netlist.nonlinear.items() if isinstance(node, Applied)}
     levels = constants(netlist) if applied else {}
-    risky = {name for name, node in applied.items() if _can_fail(node, levels)}
+    risky = {name for name, node in applied.items() if can_fail(node, levels)}
     if not risky or not measured:
         return netlist, []
     upstream = netlist.upstream(measured)
-    always_read = signal_graph({name: _always_read(node) for name, node in netlist.nodes.items()})
-    decisive = _reached(always_read.reverse(copy=False), measured)
+    unconditional = signal_graph({name: always_read(node) for name, node in netlist.nodes.items()})
+    decisive = _reached(unconditional.reverse(copy=False), measured)
     in_branches = upstream - decisive
     tainted = _reached(netlist.graph.subgraph(in_branches), risky & in_branches)
     choosers = {name for name in decisive if tainted.intersection(netlist.nodes[name].inputs)}
@@ -65,20 +61,6 @@ def with_checks(netlist: Netlist, measured: Sequence[str]) -> tuple[Netlist, lis
     return _passing_nan(netlist, tainted), checks
 
 
-def _can_fail(node: Applied, levels: Mapping[str, float]) -> bool:
-    name, level = node.function.name, levels.get(node.inputs[-1])
-    if name == "divide":
-        return not level
-    if name == "power":
-        return level is None or level < 0 or level % 1 != 0
-    return name not in _ALWAYS_FINITE
-
-
-def _always_read(node: Primitive) -> tuple[str, ...]:
-    chooses = isinstance(node, Applied) and node.function.name == "where"
-    return node.inputs[:1] if chooses else node.inputs
-
-
 def _reached(graph: nx.DiGraph, starts: Collection[str]) -> set[str]:
     return {name for layer in nx.bfs_layers(graph, list(starts)) for name in layer}
 
@@ -87,7 +69,7 @@ def _passing_nan(netlist: Netlist, tainted: Collection[str]) -> Netlist:
     """Add 0 x to each tainted function, for each tainted operand x that it always reads."""
     added: dict[str, Primitive] = {}
     for name, node in netlist.nonlinear.items():
-        operands = [x for x in _always_read(node) if x in tainted]
+        operands = [x for x in always_read(node) if x in tainted]
         if name in tainted and operands and isinstance(node, Applied):
             terms = {f"{name}:plain": node}
             for i, x in enumerate(operands):
