@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,15 @@ from flowsim.studies.sweeps.metrics import (
 )
 from flowsim.studies.sweeps.parameters import Runs, runs_of, value_of
 from flowsim.studies.sweeps.settling import unsettled_note
+from flowsim.studies.sweeps.stimuli import is_recorded
 from flowsim.studies.sweeps.sweep import batch_size, executor_for, job_for, run_all
 
 _DIGITS = 6
 """Candidates have these, so the printed values are the very ones that were tried."""
 _FAILED = 1e6
+_SLIGHT_OVERSHOOT = 0.5
+_LONGER = 16
+"""The winner is run again for this many times as long, since the search favours a creeping tail."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,8 @@ class Tuning:
     runs: int
     unsettled: int = 0
     """How many candidates lacked a step figure, and so could not win."""
+    longer: Mapping[str, float] = field(default_factory=dict)
+    """Each step figure of `after` that a much longer run changes, with its value in that run."""
 
     @property
     def ok(self) -> bool:
@@ -76,9 +82,17 @@ class Tuning:
 
     @property
     def notes(self) -> list[str]:
-        if not self.unsettled:
-            return []
-        return [unsettled_note(f"{self.unsettled:,} of the candidates")]
+        notes = []
+        if self.longer:
+            figures = " and ".join(f"{name} is {x:.3g}" for name, x in self.longer.items())
+            notes.append(
+                f"In a run {_LONGER} times as long, {figures}. A response that still creeps at the "
+                "end has a false final value: give the true one, as in `overshoot(y, 1)`, or tune "
+                "on a longer run."
+            )
+        if self.unsettled:
+            notes.append(unsettled_note(f"{self.unsettled:,} of the candidates"))
+        return notes
 
     @property
     def flags(self) -> str:
@@ -126,7 +140,7 @@ def tune(
     for name in cases.keys() & params.keys():
         raise FlowsimError(f"`{name}` is both tuned and uncertain.")
     metrics = [goal, *(requirement.metric for requirement in requirements)]
-    job = job_for(diagram, [*params, *cases], inputs, n, seconds, metrics, [], resample)
+    job = job_for(diagram, [*params, *cases], inputs, n, seconds, [], metrics, [], resample)
     most, done = whole(generations, "`generations`", 1), iter(range(1, 1 << 62))
     with (
         executor_for(job, workers, executor) as pool,
@@ -156,12 +170,13 @@ def tune(
             updating="deferred",
             callback=lambda *_, **__: update(next(done)) and False,
         )
-    inside = (figures for figures in judge.seen.values() if box.holds(figures.params))
-    after = min(inside, key=lambda figures: (judge.miss(figures), judge.cost(figures)))
+        inside = (figures for figures in judge.seen.values() if box.holds(figures.params))
+        after = min(inside, key=lambda figures: (judge.miss(figures), judge.cost(figures)))
+        longer = judge.changed_by_time(after) if after.ok else {}
     tuned = diagram.with_params(**after.params)
     count, unsettled = judge.cases, sum(figures.unsettled for figures in judge.seen.values())
     made = count * len(judge.seen)
-    return Tuning(tuned, goal.name, requirements, before, after, count, made, unsettled)
+    return Tuning(tuned, goal.name, requirements, before, after, count, made, unsettled, longer)
 
 
 class _Box:
@@ -231,6 +246,24 @@ class _Judge:
             reason = next((words for words in status if words != "ok"), "ok")
             figures = Figures(each, goals[i], required, met, reason, unsettled[i])
             self.seen[tuple(each.values())] = figures
+
+    def changed_by_time(self, figures: Figures) -> dict[str, float]:
+        """Return the step figures that a longer run changes by over a fifth, or fails."""
+        metrics = [self._goal, *(each.metric for each in self._requirements)]
+        found = [i for i, metric in enumerate(metrics) if metric.is_step and metric.target is None]
+        if not found or any(map(is_recorded, self._job.diagram.netlist().nodes.values())):
+            return {}
+        job = replace(self._job, length=replace(self._job.length, times=_LONGER))
+        judge = _Judge(job, self._pool, self._cases, self._goal, self._sign, self._requirements)
+        (later,) = judge.figures([figures.params])
+        old, new = ([each.objective, *each.required] for each in (figures, later))
+        changed = {}
+        for i in found:
+            least = _SLIGHT_OVERSHOOT if metrics[i].kind == "overshoot" else 0
+            failed = i > 0 and not later.met[i - 1]
+            if failed or not math.isclose(old[i], new[i], rel_tol=0.2, abs_tol=least):
+                changed[metrics[i].name] = new[i]
+        return changed
 
     def cost(self, figures: Figures) -> float:
         return float(np.nan_to_num(self._sign * figures.objective, nan=1e150).clip(-1e150, 1e150))

@@ -1,6 +1,7 @@
 """Which runs of a sweep deserve their figures, in vector lanes and one at a time alike."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -77,11 +78,87 @@ def test_a_runaway_meets_nothing(swept, text, healthy, lost, word):
     ],
 )
 def test_a_ramp_or_a_slow_rise_is_ok_but_has_no_step_figures(swept, text):
-    table = swept(STEP + text, [1, 4], ["overshoot(y)", "final(y)"], require="rms(y) < 1e3", n=1000)
+    table = swept(STEP + text, [1, 4], ["overshoot(y)", "final(y)"], require="rms(r) < 2", n=1000)
     assert table.meets.all()
     assert np.isfinite(table["final(y)"]).all()
     assert table.unsettled.all()
     assert np.isnan(table["overshoot(y)"]).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "healthy", "lost"),
+    [
+        ("y = zoh(1/(s + a))*r", 0.001, 0),
+        ("y = zoh(1/(s + a))*clip(r, -2, 2)", 0.001, 0),
+        ("y = sqrt(zoh(1/(s + a))*r)^2", 0.001, 0),
+        ("y[n] = quantize(a, 1/128)*y[n-1] + dt*r[n]", 0.99, 0.999),
+        ("y = zoh(1/(s^2 + 25))*sine(f=a/(2*pi))", 4, 5),
+        ("y = zoh(1/(0.1*s + 1))*r + zoh(a/s)*r", 0, 0.001),
+        ("u = pid(1, 1)*(r - y); y = 0.5*z^-1*zoh((s + a)/(s + 1))*u", 1, 0),
+        ("y = z^-30000*r + zoh(1/(s + a))*r", 0.001, 0),
+    ],
+)
+def test_a_mode_on_the_circle_that_is_driven_for_ever_meets_nothing(swept, text, healthy, lost):
+    table = swept(STEP + text, [healthy, lost], require="peak(y) < 100", n=1000)
+    assert words(table) == ["ok", "growing"]
+    assert list(table.meets) == [True, False]
+    y = fl.simulate(fl.parse(STEP + text, {"a": lost}), n=1000)["y"]
+    assert table["peak(y)"][1] == pytest.approx(abs(y).max())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y = zoh(1/(s*(s + 1)))*a*(ramp() - y)",
+        "y = zoh(1/(s*(s + 1)))*a*(zoh(1/s)*r - y)",
+        "y = zoh(1/s)*clip(pid(2, 1)*(ramp(0.1*a) - y), -1, 1)",
+        "y = zoh(1/(s + 1))*a*(r - y); distance = zoh(1/s)*y",
+        "y = sin(zoh(a/s)*r)",
+        "y = zoh(a/s)*(r - step(at=10))",
+        "y = zoh(a/s)*sine(f=1)",
+        "y = zoh(1/(1e9*a*s + 1))*r",
+        "y = zoh(1/(300*a*s + 1)^3)*clip(r, -2, 2)",
+    ],
+)
+def test_a_ramp_that_is_asked_for_or_is_not_required_of_still_meets(swept, text):
+    assert swept(STEP + text, [1, 4], require="peak(y) < 100", n=1000).meets.all()
+
+
+@pytest.mark.parametrize("actuator", ["u", "clip(u, -9, 9)"])
+def test_an_integral_with_no_gain_is_no_runaway(swept, actuator):
+    text = f"e = r - y; i = zoh(1/s)*e; u = 2*e + a*i; y = zoh(1/(s + 1))*{actuator}"
+    table = swept(STEP + text, [0, 2], "final(y)", require="overshoot(y) < 5", n=1000)
+    assert table.meets.all()
+    assert table["final(y)"] == pytest.approx([2 / 3, 1], abs=1e-3)
+
+
+def test_the_integral_of_a_recording_is_a_total_and_no_runaway(swept):
+    speed = np.linspace(0, 20, 1001)
+    table = swept(HEAD + "input v; y = zoh(a/s)*v", [1], inputs=speed, require="final(y) > 99")
+    assert table.meets.all()
+
+
+@pytest.mark.parametrize("pole", [1.0001, 1.000001])
+def test_a_limit_does_not_hide_a_slow_unstable_mode(swept, pole):
+    table = swept(STEP + "y = clip(1/(z - a)*r, 0, 2)", [2 - pole, 1, pole], n=1000)
+    assert words(table) == ["ok", "ok", "diverged"]
+
+
+def test_tune_does_not_round_a_pole_onto_the_circle():
+    text = "param a = 0.9; input x = step(); output y; y[n] = quantize(a, 1/128)*y[n-1] + x[n]"
+    found = fl.tune(fl.parse(text), {"a": (0.9, 1.01)}, maximize="final(y)", generations=2)
+    assert found.after.objective == pytest.approx(128 * (1 - (127 / 128) ** 1000))
+
+
+def test_tune_says_when_a_creeping_tail_flatters_the_winner():
+    bounds = {"kp": (9, 10), "ki": (0.01, 0.02)}
+    found = fl.tune(fl.parse(PENDULUM), bounds, "overshoot(y)", generations=1)
+    y = fl.simulate(found.diagram, n=16_000)["y"]
+    assert found.longer["overshoot(y)"] == pytest.approx(100 * (y.max() / y[-1] - 1))
+    assert "16 times as long" in found.notes[0]
+    brisk = fl.tune(fl.parse(PENDULUM), {"kp": (3, 4), "ki": (4, 5)}, "overshoot(y)", generations=1)
+    assert brisk.ok
+    assert not brisk.longer
 
 
 def test_a_recording_is_followed_past_its_end(swept):
@@ -148,7 +225,9 @@ def test_no_block_hides_a_nan(swept, text):
         ("where(x > a, max(0, sqrt(x - a)), 7)", "ok"),
         ("where(x > a, where(log(x - a) > 0, 1, 2), 7)", "ok"),
         ("7*x; w = zoh(1/(s + 1))*sqrt(x - a)", "ok"),
+        ("where(x < a, where(x > a, max(0, sqrt(x - a)), 7), 1)", "ok"),
         ("where(x < a, max(0, sqrt(x - a)), 7)", "invalid"),
+        ("where(x > a, 7, 2*relay(1/(2*x - a), 0, 1))", "invalid"),
         ("where(x < a, where(log(x - a) > 0, 1, 2), 7)", "invalid"),
     ],
 )
@@ -156,6 +235,12 @@ def test_a_nan_counts_only_on_the_way_to_a_measured_signal(swept, text, word):
     table = swept(f"{HEAD}input x = 1; y = {text}", [2])
     assert words(table) == [word]
     np.testing.assert_allclose(table["rms(y)"], 7 if word == "ok" else np.nan)
+    for engine in ("auto", "literal") if "where" in text else ():
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            run = fl.simulate(fl.parse(f"{HEAD}input x = 1; y = {text}", {"a": 2}), engine=engine)
+        assert np.isfinite(run["y"]).all()
+        assert ["left its domain" in str(w.message) for w in caught] in ([], [True])
+        assert bool(caught) == (word == "invalid")
 
 
 def test_the_function_that_left_its_domain_is_named(swept):

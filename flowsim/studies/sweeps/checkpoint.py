@@ -103,7 +103,8 @@ def remove_checkpoint(folder: str | os.PathLike[str]) -> None:
 
 
 def _fingerprint(job: Job, runs: Runs) -> str:
-    described = (to_text(job.diagram), job.letters, job.length, job.metrics, job.probes)
+    asked = job.metrics, job.probes, job.required
+    described = (to_text(job.diagram), job.letters, job.length, *asked)
     digest = hashlib.sha256(repr(described).encode())
     for column in runs.columns.values():
         digest.update(column.tobytes())

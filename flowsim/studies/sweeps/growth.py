@@ -1,4 +1,4 @@
-"""Telling a runaway from a run that is only slow, in a diagram that is not linear.
+"""Telling a runaway from a run that is only slow.
 
 Over a short time the two look alike. So a run that is still growing at its end is carried on, for
 twice as long and then twice again, until it levels off or has had every chance to.
@@ -6,16 +6,21 @@ twice as long and then twice again, until it levels off or has had every chance 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 
 from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.roots import Stability, worst
+from flowsim.algebra.stability import verdict
+from flowsim.analysis.modes import Modes
 from flowsim.engine.lowering import constants
 from flowsim.model.names import block_of, is_anonymous, owner
 from flowsim.model.netlist import Netlist, loops, signal_graph
-from flowsim.model.primitives import Adapted, Applied, Filtered, Primitive
+from flowsim.model.primitives import Adapted, Applied, Driven, Filtered, Primitive, Weighted
+from flowsim.studies.sweeps.stimuli import is_recorded
 
 PACES = (0.8, 0.9, 0.95, 0.975, 0.99)
 """A signal is levelling off if it gains less than this share of what it gained just before.
@@ -24,6 +29,8 @@ The first is for the run itself, and the others for each doubling of its length.
 """
 _FASTER = 1.05
 """The pace for a signal that is free to ramp, and so must not speed up."""
+_BARELY_FASTER = 1 + 1e-6
+"""The same for one that keeps its pace from window to window, as an unstable mode does."""
 _SURELY_SLOWER = 0.4
 """The pace for a signal that noise or a ripple moves back and forth."""
 _ROUNDING = 1e-9
@@ -35,34 +42,56 @@ class Watch:
     """The signals in which a runaway would show, and what to call each.
 
     `bound` maps each one that lies in a nonlinear loop to those that enter the loop. It may ramp
-    only if one of those does. Any other, such as an open integrator's output, is free to ramp.
+    only if one of those does. So may a signal that a requirement reads, and the others of its
+    loop. Any other, such as an open integrator's output, is free to ramp.
+
+    The first `nonlinear` of them lie in nonlinear loops, and only their runs can tell whether they
+    grow. The rest can be checked against their modes, which in a linear diagram have the last word.
     """
 
     signals: tuple[str, ...]
     titles: tuple[str, ...]
     bound: Mapping[int, Sequence[int]]
+    nonlinear: int
+    is_linear: bool
 
     @staticmethod
-    def of(netlist: Netlist) -> Watch:
-        """A linear diagram has none, since its modes decide."""
-        if not netlist.nonlinear:
-            return Watch((), (), {})
+    def of(netlist: Netlist, required: Collection[str]) -> Watch:
+        """Choose the signals to watch, given those that are `required` to meet a bound."""
         nodes, levels = netlist.nodes, constants(netlist)
         looped = {name for loop in loops(netlist.graph) for name in loop}
-        names = [_shown_by(n, node) for n, node in nodes.items() if _can_grow(node, n in looped)]
+        shown = {n: _shown_by(n, node) for n, node in nodes.items() if _can_grow(node, n in looped)}
         # An angle that is fed back only through its sine may turn for ever.
         graph = signal_graph({n: () if _is_periodic(p) else p.inputs for n, p in nodes.items()})
-        entering: dict[str, list[str]] = {}
+        held = {n: _sources(netlist, n) for n in required if netlist.upstream([n]) & shown.keys()}
+        # A recording ends, and so does its integral.
+        held = {n: read for n, read in held.items() if not any(is_recorded(nodes[x]) for x in read)}
+        in_nonlinear: dict[str, list[str]] = {}
         for loop in loops(graph):
+            blocks = set(map(block_of, loop))
+            read = (block_of(x) for n in loop for x in nodes[n].inputs)
+            outside = [x for x in read if x not in blocks]
+            members = dict.fromkeys((n for n in shown.values() if n in blocks), outside)
             if any(isinstance(nodes[name], Applied) for name in loop):
-                blocks = set(map(block_of, loop))
-                read = (block_of(x) for n in loop for x in nodes[n].inputs if x not in levels)
-                outside = [x for x in read if x not in blocks]
-                entering |= dict.fromkeys(blocks.intersection(names), outside)
-        names += [x for name in names for x in entering.get(name, ())]
-        place = {name: i for i, name in enumerate(sorted(dict.fromkeys(names), key=is_anonymous))}
-        bound = {place[name]: [place[x] for x in read] for name, read in entering.items()}
-        return Watch(tuple(place), tuple(_title(netlist, name) for name in place), bound)
+                in_nonlinear |= members
+                held = {n: read for n, read in held.items() if n not in blocks}
+            elif blocks & held.keys():
+                held |= members | dict.fromkeys(sorted(blocks & held.keys()), outside)
+        entering = {
+            name: [x for x in read if x not in levels]
+            for name, read in (in_nonlinear | held).items()
+        }
+        names = [*entering, *(shown.values() if netlist.nonlinear else ())]
+        names += [x for read in entering.values() for x in read]
+        order = sorted(dict.fromkeys(names), key=lambda n: (n not in in_nonlinear, is_anonymous(n)))
+        place = {name: i for i, name in enumerate(order)}
+        return Watch(
+            signals=tuple(order),
+            titles=tuple(_title(netlist, name) for name in order),
+            bound={place[name]: [place[x] for x in read] for name, read in entering.items()},
+            nonlinear=len(in_nonlinear),
+            is_linear=not netlist.nonlinear,
+        )
 
     def is_bound(self, high: Floats, low: Floats) -> np.ndarray:
         """Whether each signal has no reason to ramp in each run. The arguments are `growing`'s."""
@@ -97,7 +126,11 @@ class Watch:
         steady = abs(first - second) < (1 - second) / 3
         monotonic = (sides[:, 1:3] <= -sides[::-1, 2:]).all(axis=1)
         levels_off = second < np.select([steady, monotonic], [pace, pace - 0.1], _SURELY_SLOWER)
-        keeps_on = np.where(bound, ~levels_off | (before <= 0), latest >= _FASTER * before)
+        geometric = (
+            monotonic & (second > _BARELY_FASTER) & (abs(first - second) < (second - 1) / 20)
+        )
+        speeds_up = geometric | (latest >= _FASTER * before)
+        keeps_on = np.where(bound, ~levels_off | (before <= 0), speeds_up)
         drifts = (gains & keeps_on & (latest > spread[3] / 4)).any(axis=0)
         # A window may hold one peak of an oscillation more than the next, so the pace is looser.
         widens = (gains & (before > least)).all(axis=0)
@@ -114,6 +147,30 @@ def is_exponential(extents: Sequence[Floats]) -> np.ndarray:
     earlier, later = extents[-2] / extents[-3], extents[-1] / extents[-2]
     found: np.ndarray = (later > 100) | ((later > 5) & (later > earlier**1.4))
     return found
+
+
+def worst_mode_before(netlist: Netlist, signal: str) -> Stability:
+    """Judge the modes that lead to a signal, each by itself, leaving out nonlinear loops."""
+    modes, upstream = Modes.of(netlist), netlist.upstream([signal])
+    factors = modes.within([name for name in modes.nodes if name in upstream]).factors
+    return worst(verdict(factor).stability for factor, _ in factors)
+
+
+def is_switched_off(netlist: Netlist, signal: str, measured: Collection[str]) -> bool:
+    """Whether the signal leads to the measured ones, but only through a gain of zero."""
+    graph = signal_graph({name: _felt(node) for name, node in netlist.nodes.items()})
+    felt = {signal} | nx.descendants(graph, signal)
+    return signal in netlist.upstream(measured) and felt.isdisjoint(measured)
+
+
+def _felt(node: Primitive) -> Sequence[str]:
+    if isinstance(node, Weighted):
+        return [name for name, weight in node.feedthrough.items() if weight]
+    return () if isinstance(node, Filtered) and node.ratio.b.is_zero() else node.inputs
+
+
+def _sources(netlist: Netlist, name: str) -> list[str]:
+    return sorted(x for x in netlist.upstream([name]) if isinstance(netlist.nodes[x], Driven))
 
 
 def _can_grow(node: Primitive, looped: bool) -> bool:

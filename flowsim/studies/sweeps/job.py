@@ -58,6 +58,8 @@ class Job:
     length: Length
     metrics: Sequence[Metric]
     probes: Probes
+    required: tuple[str, ...]
+    """The signals that a requirement reads, or that are tuned for."""
     stopped: bool = field(default=False, compare=False)
     """Set to end the batches that threads of this process are running."""
 
@@ -81,7 +83,12 @@ class Job:
 
     @cached_property
     def watch(self) -> Watch:
-        return Watch.of(self.diagram.netlist())
+        return Watch.of(self.diagram.netlist(), self.required)
+
+    @cached_property
+    def holds_zero(self) -> bool:
+        """Whether a parameter that does not vary is zero."""
+        return any(x == 0 for name, x in self.diagram.params.items() if name not in self.letters)
 
     @cached_property
     def template(self) -> _Program | None:
@@ -237,12 +244,12 @@ class _Batch:
             runs, start = every[first : first + step], starts[which[first : first + step]]
             for name in self.wires.keys() & layout.rows.keys():
                 start[:, layout.rows[name]] = self.wires[name][runs]
-            for alike in _equals(self.rows.samples[runs]) if self.job.probes.signals else ():
-                lanes = Lanes(layout, start if len(alike) == len(runs) else start[alike])
-                self._record(runs[alike], lanes, partial(self._feed, runs[alike]), program.checks)
             if self.linear and states <= _MOST_STATES:
                 matrices = Lanes(layout, start).state_matrices(variants[0].offsets)
                 self.modes[runs] = largest_modes(matrices)
+            for alike in _equals(self.rows.samples[runs]) if self.job.probes.signals else ():
+                lanes = Lanes(layout, start if len(alike) == len(runs) else start[alike])
+                self._record(runs[alike], lanes, partial(self._feed, runs[alike]), program.checks)
 
     def _feed(self, runs: np.ndarray, chosen: np.ndarray) -> Feed:
         """The feed of `runs[chosen]`."""
@@ -299,7 +306,16 @@ class _Batch:
         feed: Callable[[np.ndarray], Feed],
         checks: Sequence[Check],
     ) -> None:
-        trial = Trial(lanes, feed, int(self.rows.samples[runs[0]]), checks, self.job.watch)
+        @contextmanager
+        def netlist(index: int) -> Iterator[Netlist]:
+            with _ALGEBRA:
+                yield self.job.diagram.with_params(**self._of(runs[index])).netlist()
+
+        count, suspects = int(self.rows.samples[runs[0]]), np.isnan(self.modes[runs])
+        has_zero = np.full(len(runs), self.job.holds_zero)
+        for values in self.values.values():
+            has_zero |= values[runs] == 0
+        trial = Trial(lanes, feed, count, checks, self.job.watch, suspects, has_zero, netlist)
         metrics = [metric for metric in self.job.metrics if metric.is_simulated]
         self.rows.put(runs, trial.rows(metrics, self.rows.dt[runs]))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +12,15 @@ import numpy as np
 from flowsim.algebra.polynomial import Floats
 from flowsim.engine.lanes.running import LEFT_DOMAIN, Feed, Lanes, Outcome
 from flowsim.errors import FlowsimError
+from flowsim.model.netlist import Netlist
 from flowsim.studies.sweeps.domains import Check
-from flowsim.studies.sweeps.growth import PACES, Watch, is_exponential
+from flowsim.studies.sweeps.growth import (
+    PACES,
+    Watch,
+    is_exponential,
+    is_switched_off,
+    worst_mode_before,
+)
 from flowsim.studies.sweeps.metrics import Metric
 from flowsim.studies.sweeps.rows import Rows
 from flowsim.studies.sweeps.settling import final_values, tenths
@@ -26,21 +33,30 @@ _FEWEST_SAMPLES = 10
 """A shorter run shows no trend."""
 _OVERFLOWED = "diverged: a signal overflowed"
 _UNBOUNDED = "diverged: {} grows without bound"
-_GROWING = (
-    f"growing: {{}} has not levelled off in {2 ** len(PACES[1:])} times the run's length. "
-    "If it is only slow, run for longer"
+_NOT_LEVEL = f"growing: {{}} has not levelled off in {2 ** len(PACES[1:])} times the run's length"
+_GROWING = f"{_NOT_LEVEL}. If it is only slow, run for longer"
+_DRIFTING = (
+    f"{_NOT_LEVEL}, and has a mode that does not decay. If it is meant to ramp, end its stimulus "
+    "with the run, or require nothing of it"
 )
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Runs of one layout and one length. `feed` gives the feed of the runs with some indices."""
+    """Runs of one layout and one length. `feed` gives the feed of the runs with some indices.
+
+    Only the `suspects` can grow. `netlist` gives that of the run with some index, which takes
+    exact algebra, and `has_zero` marks the runs in which a gain may be zero.
+    """
 
     lanes: Lanes
     feed: Callable[[np.ndarray], Feed]
     count: int
     checks: Sequence[Check]
     watch: Watch
+    suspects: np.ndarray
+    has_zero: np.ndarray
+    netlist: Callable[[int], AbstractContextManager[Netlist]]
 
     def rows(self, metrics: Sequence[Metric], dt: Floats) -> Rows:
         """Step figures take a second pass, once the final values are known."""
@@ -96,7 +112,7 @@ class Trial:
         watch, lanes, time = self.watch, self.lanes, self.count
         high = np.array([outcome.high[0], *np.maximum(outcome.high[1::2], outcome.high[2::2])])
         low = np.array([outcome.low[0], *np.minimum(outcome.low[1::2], outcome.low[2::2])])
-        growing = watch.growing(high, low, PACES[0]) & finite
+        growing = watch.growing(high, low, PACES[0]) & finite & self.suspects
         runs, extents = np.arange(lanes.runs), [high.max(axis=0) - low.min(axis=0)]
         # A block written in Python may fail on samples that are no part of the run.
         with suppress(FlowsimError):
@@ -110,16 +126,39 @@ class Trial:
                 low = np.array([low.min(axis=0)[:, kept], *later.low])
                 extents = [*(x[:, kept] for x in extents), high.max(axis=0) - low.min(axis=0)]
                 growing = watch.growing(high, low, pace) & later.finite
-                lost = _overflowed(later) | (
-                    grew & growing & (extents[-1] > _HOPELESS * extents[0])
-                )
-                self._blame(status, runs, lost, _UNBOUNDED)
-                growing &= ~lost.any(axis=0)
+                if not watch.is_linear:
+                    hopeless = grew & growing & (extents[-1] > _HOPELESS * extents[0])
+                    self._blame(status, runs, lost := _overflowed(later) | hopeless, _UNBOUNDED)
+                    growing &= ~lost.any(axis=0)
             growing &= grew
-            lost = growing & is_exponential(extents)
-            self._blame(status, runs, lost, _UNBOUNDED)
+            if not watch.is_linear:
+                self._blame(status, runs, growing & is_exponential(extents), _UNBOUNDED)
+            outgrows = growing & watch.outgrows_inputs(high, low)
+            self._excuse_unused(runs, outgrows)
             # A nonlinear loop may yet level off, as an oscillator does that starts from nothing.
-            self._blame(status, runs, growing & watch.outgrows_inputs(high, low), _GROWING)
+            in_loop = np.arange(len(growing))[:, None] < watch.nonlinear
+            self._blame(status, runs, outgrows & in_loop, _GROWING)
+            self._ask_modes(status, runs, growing & ~in_loop, outgrows)
+
+    def _excuse_unused(self, runs: np.ndarray, guilty: np.ndarray) -> None:
+        """Clear each signal whose gain is zero, as an integral's is in a run with ki = 0."""
+        measured = self.lanes.layout.probes.signals
+        for signal, column in np.argwhere(guilty & self.has_zero[runs]).tolist():
+            with self.netlist(runs[column]) as netlist:
+                unused = is_switched_off(netlist, self.watch.signals[signal], measured)
+            guilty[signal, column] = not unused
+
+    def _ask_modes(
+        self, status: np.ndarray, runs: np.ndarray, growing: np.ndarray, outgrows: np.ndarray
+    ) -> None:
+        """Mark the runs in which a signal is still `growing`, unless its modes all decay."""
+        for signal, column in np.argwhere(growing).tolist():
+            if status[run := runs[column]] == "ok":
+                with self.netlist(run) as netlist:
+                    mode = worst_mode_before(netlist, self.watch.signals[signal])
+                if mode == "unstable" or (mode == "marginal" and outgrows[signal, column]):
+                    words = _UNBOUNDED if mode == "unstable" else _DRIFTING
+                    status[run] = words.format(self.watch.titles[signal])
 
     def _blame(self, status: np.ndarray, runs: np.ndarray, guilty: np.ndarray, words: str) -> None:
         """`guilty` is by watched signal and run, and the first such signal is named in `words`."""

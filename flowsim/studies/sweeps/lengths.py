@@ -18,15 +18,20 @@ class Length:
 
     If it is `fixed`, every run has that many. If not, a run lasts for `seconds`, or without them
     for long enough to show its own stimulus. `recorded` is the length of the shortest recording.
+    Each run is made `times` as long as that.
     """
 
     nominal: int
     fixed: bool
     seconds: Fraction | None = None
     recorded: int | None = None
+    times: int = 1
 
     def of(self, netlist: Netlist, spans: np.ndarray) -> np.ndarray:
         """That of each run of this netlist, given the longest span of each one's sources."""
+        return self.times * self._asked(netlist, spans)
+
+    def _asked(self, netlist: Netlist, spans: np.ndarray) -> np.ndarray:
         if self.fixed:
             return np.full(len(spans), self.nominal)
         if self.seconds is None:

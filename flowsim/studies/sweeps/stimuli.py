@@ -19,6 +19,7 @@ from flowsim.engine.simulator import Simulator
 from flowsim.errors import FlowsimError
 from flowsim.model.blocks import Stimulus
 from flowsim.model.diagram import Diagram
+from flowsim.model.primitives import Driven, Primitive
 from flowsim.signals.recorded import File
 from flowsim.signals.sources import Names, Source, Stream, as_source
 from flowsim.studies.sweeps.lengths import Length
@@ -54,6 +55,12 @@ class Array(Source):
 
     def text(self, names: Names = None) -> str:
         return f"samples_{hashlib.sha256(self.values.tobytes()).hexdigest()}"
+
+
+def is_recorded(node: Primitive) -> bool:
+    """Whether this node of a self-contained diagram plays a recording."""
+    parts = node.source.parts if isinstance(node, Driven) and node.source else []
+    return any(isinstance(part, Array) for part in parts)
 
 
 def self_contained(

@@ -73,8 +73,10 @@ def sweep(
     requirements = [parse_requirement(text, diagram) for text in listed(require)]
     default = [] if requirements else [f"rms({name})" for name in diagram.outputs]
     wanted = [parse_metric(text, diagram) for text in listed(metrics) or default]
-    wanted += [requirement.metric for requirement in requirements]
-    job = job_for(diagram, list(rows.columns), inputs, n, seconds, wanted, listed(traces), resample)
+    required = [requirement.metric for requirement in requirements]
+    job = job_for(
+        diagram, list(rows.columns), inputs, n, seconds, wanted, required, listed(traces), resample
+    )
     size = batch_size(job, len(rows)) if batch is None else whole(batch, "`batch`", 1)
     if resume and checkpoint is None:
         raise FlowsimError("`resume` needs a checkpoint.", "Name its folder with `checkpoint=`.")
@@ -92,17 +94,20 @@ def job_for(
     n: int | None,
     seconds: float | None,
     metrics: Sequence[Metric],
+    required: Sequence[Metric],
     traces: Sequence[str],
     resample: bool,
 ) -> Job:
-    metrics = list({m.name: m for m in metrics}.values())
+    """Prepare a sweep's work. Runs are held to the `required` metrics, which are measured too."""
+    metrics = list({m.name: m for m in [*metrics, *required]}.values())
     if not metrics and not traces:
         raise FlowsimError("there is nothing to measure.", "Give a metric, such as `rms(y)`.")
     probes = probes_for(metrics, list(dict.fromkeys(map(diagram.netlist().signal, traces))))
     diagram = with_slopes_held(diagram, letters)
     dt_varies = bool(timing_parameters(diagram, letters))
     model, length = self_contained(diagram, inputs, n, seconds, resample, dt_varies)
-    return Job(model, tuple(letters), length, metrics, probes)
+    read = probes_for(required, []).measured
+    return Job(model, tuple(letters), length, metrics, probes, read)
 
 
 def batch_size(job: Job, total: int) -> int:
