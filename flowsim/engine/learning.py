@@ -46,6 +46,12 @@ def _peak(samples: Floats | float) -> float:
     return math.inf if math.isnan(peak) else peak
 
 
+def _loudest_rms(before: Floats, samples: Floats) -> float:
+    """The greatest RMS over `_LASTING` samples in a row, given as many from just before."""
+    energy = np.cumsum(np.append(before, samples) ** 2)
+    return math.sqrt(_peak(energy[_LASTING:] - energy[:-_LASTING]) / _LASTING)
+
+
 class _Loudness:
     """Compares one filter's error with its desired signal, or else with the error's own start."""
 
@@ -54,8 +60,10 @@ class _Loudness:
         self.is_excessive = False
         self.since: int | None = None
         """The sample at which the error became loud."""
-        self._level = self._lasting = 0.0
-        self._start_left = 2 * taps
+        self._level = 0.0
+        self._last = np.zeros(_LASTING)
+        self._start_left = self._learning_time = 2 * taps
+        """A burst is to be expected while RLS has seen few more samples than it has weights."""
 
     def listen(self, signals: Mapping[str, Floats | float], start: int, count: int) -> None:
         errors = np.broadcast_to(signals[self.junction.error], count)
@@ -66,14 +74,16 @@ class _Loudness:
             first = errors[sounding[: self._start_left]]
             self._level = max(self._level, _peak(first))
             self._start_left -= len(first)
-        peak, last, loud = _peak(errors), errors[-_LASTING:], _LOUD * self._level
+        peak, loud = _peak(errors), _LOUD * self._level
         with np.errstate(all="ignore"):
-            older = self._lasting * math.sqrt(1 - len(last) / _LASTING)
-            self._lasting = math.hypot(older, float(np.linalg.norm(last)) / math.sqrt(_LASTING))
-        self.is_excessive = peak > _BURST * self._level or self._lasting > loud
+            later = errors[max(self._learning_time - start, 0) :]
+            lasted = peak > loud and len(later) > 0 and _loudest_rms(self._last, later) > loud
+            self._last = np.append(self._last, errors[-_LASTING:])[-_LASTING:]
+            lasting = float(np.linalg.norm(self._last)) / math.sqrt(_LASTING)
+        self.is_excessive = peak > _BURST * self._level or lasted or lasting > loud
         if self.since is None and peak > loud:
             self.since = start + int(np.argmin(abs(errors) <= loud))
-        if not self.is_excessive and self._lasting < self._level and peak <= loud:
+        if not self.is_excessive and lasting < self._level and peak <= loud:
             self.since = None
 
 

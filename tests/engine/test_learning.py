@@ -1,6 +1,7 @@
 """Adaptive filters stay bounded where they should, and a run says when one does not."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -74,6 +75,30 @@ def test_a_burst_that_is_over_by_the_end_is_reported_with_its_sample(engine):
     # From w = 1, the errors are -4 and then 11.5 times as large, which is past 10 times d.
     assert "`y` (lms) diverged at sample 1,001" in message
     assert result.weights["y"] == pytest.approx([1])
+
+
+@pytest.mark.parametrize("n", [1100, 3000])
+def test_a_lasting_burst_is_reported_wherever_the_run_ends(n):
+    x = np.ones(n)
+    x[1000:1009] = 6**0.5
+    message, result = warning_of(
+        canceller("y = lms(x, e, taps=1, mu=0.5)\ne = d - y"), {"x": x, "d": 1}
+    )
+    # The error doubles eight times from 1.45, and so stays below a thousand times d.
+    assert abs(result["e"]).max() == pytest.approx(256 * (6**0.5 - 1))
+    assert "diverged at sample 1,003" in message
+
+
+def test_the_first_samples_of_rls_on_a_loud_signal_are_no_divergence():
+    diagram, peaks = canceller("y = rls(x, e, taps=16, lam=0.99)\ne = d - y"), []
+    for seed in range(40):
+        x, noise = np.random.default_rng(seed).standard_normal((2, 2000))
+        d = 1500 * x + 60 * noise
+        simulator = fl.Simulator(diagram)
+        with warnings.catch_warnings(action="ignore"):
+            peaks.append(abs(simulator.process({"x": 3000 * x, "d": d})["e"]).max() / abs(d).max())
+        assert bool(simulator.diverged) == (peaks[-1] > 1000)
+    assert any(160 < peak < 1000 for peak in peaks)
 
 
 @pytest.mark.parametrize("chunk", [7, 100, 3000])
