@@ -13,7 +13,7 @@ from flowsim.algebra.exports import biquads, rounding_of, rows_of
 from flowsim.analysis.analyze import transfer
 from flowsim.cli.inputs import check_outputs
 from flowsim.cli.shared import json_option, model_command, report
-from flowsim.engine.c.export import TYPES, ExportedC, export_c
+from flowsim.engine.c.export import PRESENT_VALUES_NOTE, TYPES, ExportedC, export_c
 from flowsim.engine.c.precision import Deviation, round_off_fault
 from flowsim.errors import FlowsimError, warn
 from flowsim.model.diagram import Diagram
@@ -112,6 +112,8 @@ def _summary(code: ExportedC, paths: list[str], narrow: bool) -> Text:
     if narrow:
         lines.append(code.rounding.summary())
         lines.append(str(code.error or "No C compiler for this machine measured float's error."))
+        if code.parameters:
+            lines.append(PRESENT_VALUES_NOTE)
     return Text("\n".join(lines))
 
 

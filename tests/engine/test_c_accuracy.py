@@ -188,3 +188,19 @@ def test_a_subsystem_keeps_its_declared_order(tmp_path, inner, call, inputs, out
     code = fl.export_c(fl.load(tmp_path / "whole.flow"), subsystem="u")
     assert list(code.inputs) == [f"u.{name}" for name in inputs.split()]
     assert list(code.outputs) == [f"u.{name}" for name in outputs.split()]
+
+
+@needs_compiler
+def test_the_error_of_an_adaptive_filter_allows_for_a_reference_that_excites_little():
+    diagram = fl.parse(
+        HEAD + "v = rls(x, y, taps=4, lam=0.99)\ny = fir([1 0.5 0.2])*x + 0.01*sin(40*x) - v"
+    )
+    code, x = fl.export_c(diagram, type="float"), np.sin(0.0065 * np.arange(50_000))
+    exact = fl.simulate(diagram, x)["y"]
+    assert 1e-3 < abs(Firmware(code)(x)[0] - exact).max() / abs(exact).max() < code.error.bound
+
+
+def test_the_header_says_that_its_figures_are_for_the_present_parameters():
+    lag = fl.parse(HEAD + "param a = 0.9\ny[n] = a*y[n-1] + x[n]")
+    assert "present parameters" in fl.export_c(lag, type="float").header
+    assert "present parameters" not in fl.export_c(lag, type="float", tunable=[]).header

@@ -29,6 +29,7 @@ TYPES = ("double", "float")
 _SYSTEM_HEADERS = """assert complex ctype errno features fenv float inttypes limits locale math
 setjmp signal stdarg stdbool stddef stdint stdio stdlib string strings tgmath time wchar"""
 _AS_ONE_BLOCK = "Slow poles keep more digits in one H(z) block than in separate gains and delays."
+PRESENT_VALUES_NOTE = "These figures are for the present parameters. Export again to check others."
 _FLOAT_NOTE = "Do not compile with -ffast-math, which removes the compensation of long sums."
 
 
@@ -114,7 +115,8 @@ def export_c(
     faults = _faults(analysis, rounding, error, diagram.fs)
     notes = [*_notes(diagram, part, code, tuning), *(f"WARNING: {fault}" for fault in faults)]
     if type == "float":
-        notes += [rounding.summary(), str(error or ""), _FLOAT_NOTE]
+        notes += [rounding.summary(), str(error or "")]
+        notes += [PRESENT_VALUES_NOTE, _FLOAT_NOTE] if tuning.fields else [_FLOAT_NOTE]
     exported = ExportedC(
         title,
         files.header(notes),

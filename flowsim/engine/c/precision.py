@@ -18,6 +18,7 @@ from flowsim.engine.parts import effort_of
 from flowsim.engine.simulator import Simulator
 from flowsim.errors import FlowsimError, silenced
 from flowsim.model.netlist import Netlist
+from flowsim.model.primitives import Adapted
 
 _CHUNK = 1 << 16
 _FEWEST, _USUAL, _OPEN_ENDED, _MOST = 1000, 100_000, 1_000_000, 50_000_000
@@ -29,6 +30,8 @@ _RUNAWAY = 1e25
 _UNEVEN = 0.7319
 """A level with no short binary form. A step of 1 is rounded more kindly than most."""
 _MARGIN = 4
+_SLOW, _FAINT = 0.01, 1e-3
+"""The frequency, in rad/sample, of the sine that tries an adaptive filter, and its noise."""
 
 _Stimulus = Callable[[int, int], Floats]
 """Gives a row for each input, from the first sample's number and the number of samples."""
@@ -135,6 +138,8 @@ def float_error(
     trials = [own] if own else []
     for name, stimulus in _stimuli(peaks, rounding.w, whole.scope.dt) if part.inputs else ():
         trials.append(runner.trial(name, stimulus, count))
+    if any(isinstance(node, Adapted) for node in part.nodes.values()):
+        trials.append(runner.trial("a slow sine in faint noise", _slow_sine(peaks), count))
     shown = own or max(trials, key=lambda trial: trial.relative)
     is_long_enough = settles and count >= rounding.settling
     return FloatError(shown.outputs, shown.samples, shown.stimulus, tuple(trials), is_long_enough)
@@ -221,6 +226,17 @@ def _stimuli(peaks: Floats, w: float, dt: float | None) -> Iterator[tuple[str, _
     if w:
         name = f"a sine at {frequency_text(w, None if dt is None else 1 / dt)}"
         yield name, lambda start, count: sizes * np.sin(w * np.arange(start, start + count) + order)
+
+
+def _slow_sine(peaks: Floats) -> _Stimulus:
+    """It barely excites most of an adaptive filter, and float then learns other weights."""
+    order, random = np.arange(len(peaks))[:, None], np.random.default_rng(0)
+
+    def stimulus(start: int, count: int) -> Floats:
+        noise = _FAINT * random.standard_normal((len(peaks), count))
+        return peaks[:, None] * (np.sin(_SLOW * np.arange(start, start + count) + order) + noise)
+
+    return stimulus
 
 
 def round_off_fault(rows: Floats, rounding: Rounding) -> str:
