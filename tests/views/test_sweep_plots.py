@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import flowsim as fl
@@ -21,6 +22,17 @@ def test_an_envelope_keeps_every_peak():
     ax = fl.plot_envelope(table, ax=Figure().add_subplot())
     for artist, peak in zip([*ax.collections, *ax.lines], [2, 1.95, 1.5], strict=True):
         assert extent(artist) == pytest.approx((-peak, peak))
+
+
+def test_an_envelope_shows_a_peak_of_one_sample():
+    d = fl.parse("param a = 1; input x = impulse(at=20001); output y; y = a*x")
+    table = fl.sweep(d, {"a": [0] * 40 + [1]}, n=48_000, traces="y")
+    ax = fl.plot_envelope(table, ax=Figure().add_subplot())
+    ax.grid(False)
+    (canvas := FigureCanvasAgg(ax.figure)).draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1]
+    column, row = ax.transData.transform((20_001, 0.9)).astype(int)
+    assert pixels[row, column - 3 : column + 4, 0].min() < 225
 
 
 def test_an_envelope_puts_runs_of_different_rates_on_one_axis_of_time():

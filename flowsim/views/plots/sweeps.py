@@ -195,7 +195,8 @@ def plot_envelope(sweep: Sweep, signal: str | None = None, *, ax: Axes | None = 
     if left_out:
         every = f"the {len(traces):,} of {len(sweep):,} runs that are ok"
     handles = [
-        band(*bands.whole, alpha=0.2, label=every),
+        # A peak of one sample is too narrow to fill, and shows only in the outline.
+        band(*bands.whole, alpha=0.2, label=every, linewidth=1.5),
         band(*bands.middle, alpha=0.4, label="the middle 90%"),
         *ax.plot(*bands.median, color="black", linewidth=1, label="median"),
     ]
