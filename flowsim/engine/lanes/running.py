@@ -87,12 +87,16 @@ class Lanes:
         chosen = self._memory.take(np.fromiter(rows, int), axis=1).transpose(1, 0, 2)
         return chosen.reshape(len(chosen), len(self._memory) * RUNS)[:, : self.runs]
 
-    def run(self, edges: Sequence[int], feed: Feed) -> Outcome:
-        """Run from the sample `edges[0]` to `edges[-1]`. Only a run from sample 0 keeps traces."""
+    def run(self, edges: Sequence[int], feed: Feed, watch: bool = True) -> Outcome:
+        """Run from the sample `edges[0]` to `edges[-1]`. Only a run from sample 0 keeps traces.
+
+        Without `watch`, the watched signals are not looked at, and have no extremes.
+        """
         layout, self._memory[:] = self.layout, self._start
         traced = () if edges[0] else layout.probes.traced
         code = layout.traced_code if traced else layout.code
-        traces, watching = np.empty((len(traced), self.runs, edges[-1])), layout.watching(code)
+        watching = layout.watching(code) if watch else code
+        traces = np.empty((len(traced), self.runs, edges[-1]))
         summed = [row + k for row in layout.totals.values() for k in (0, 1)]
         highs, lows = ([row + k for row in layout.watches] for k in (4, 5))
         kept = np.empty((len(edges) - 1, len(summed) + len(highs) + len(lows), self.runs))

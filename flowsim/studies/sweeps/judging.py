@@ -63,11 +63,12 @@ class Trial:
         count, probes = self.count, self.lanes.layout.probes
         feed = self.feed(np.arange(self.lanes.runs))
         stepped = {m.signals[0] for m in metrics if m.is_step and m.target is None}
-        outcome = self.lanes.run(tenths(count) if stepped or probes.watched else [0, count], feed)
+        watch = bool(probes.watched and self.suspects.any())
+        outcome = self.lanes.run(tenths(count) if stepped or watch else [0, count], feed, watch)
         rows = Rows.blank(self.lanes.runs, metrics)
         rows.traces, rows.samples[:], rows.dt = outcome.traces, count, dt
         finite = self._mark_faults(outcome, rows.status)
-        if probes.watched and count >= _FEWEST_SAMPLES:
+        if watch and count >= _FEWEST_SAMPLES:
             self._mark_growth(outcome, finite, rows.status)
         finals = {}
         for name in stepped:
@@ -96,7 +97,7 @@ class Trial:
         finite += [np.isfinite(traces).all(axis=1) for traces in outcome.traces.values()]
         faults = list(zip(self.checks, outcome.faults, strict=True))
         broken = ~np.all(finite + [fault == 0 for check, fault in faults if check.decisive], axis=0)
-        overflowed = _overflowed(outcome).any(axis=0)
+        overflowed = _overflowed(outcome).any(axis=0) & self.suspects
         status[broken | overflowed] = _OVERFLOWED
         # The last to be written stands, so the first function that is sure to matter is named.
         for check, fault in sorted(faults, key=lambda pair: not pair[0].decisive)[::-1]:
