@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from flowsim.algebra.boundary import Interval, in_one_letter, stable_intervals
+from flowsim.algebra.expression import held
 from flowsim.algebra.lettered import LetteredScope
 from flowsim.algebra.numbers import format_number
 from flowsim.algebra.systems import vector
@@ -48,6 +49,8 @@ class StableRange(list[Interval]):
         self.undecided: list[Interval] = []
         self.opened: list[Interval] = []
         self.reason = ""
+        self.notes: list[str] = []
+        """What else limits a range that was searched for."""
 
     @property
     def exact(self) -> bool:
@@ -82,7 +85,7 @@ class StableRange(list[Interval]):
             sentences.append(f"For {self._words(self.opened)} a block with slope 0 opens a loop.")
         if self.undecided:
             sentences.append(f"{undecided}: {self.reason}")
-        return " ".join(sentences)
+        return " ".join([*sentences, *self.notes])
 
 
 def stable_range(
@@ -227,6 +230,15 @@ def _searched(view: LinearView, name: str, span: tuple[float, ...] | None) -> St
     inside = (x for x in grid if reason(x) and any(a <= x <= b for a, b in result.undecided))
     if result.undecided:
         result.reason = reason(min(inside, key=lambda x: abs(x - value)))
+    if refused := [x for pair in result for x in pair if judged(x) is None]:
+        at = " and at ".join(f"{name} = {format_number(x)}" for x in dict.fromkeys(refused))
+        result.notes.append(f"At {at} the model cannot be built.")
+    scope = LetteredScope(diagram.scope(), [name])
+    settings = (e for placed in diagram.blocks.values() for e in held(placed.block))
+    if not counts and any(e.has_block and scope.followed(e) for e in settings):
+        result.notes.append(
+            "Rounded coefficients can leave many small gaps, so analyse the very value that you use."
+        )
     return result
 
 

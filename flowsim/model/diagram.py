@@ -121,6 +121,13 @@ class Diagram:
         """H(1), from the first input to the first output."""
         return self._transfer().dcgain
 
+    @property
+    def stability(self) -> str:
+        """The verdict on the whole diagram, hidden modes included. `fl.verdict` adds its scope."""
+        from flowsim.analysis.verdicts import verdict
+
+        return verdict(self).stability
+
     def _transfer(self) -> TransferFunction:
         from flowsim.analysis.analyze import transfer
 

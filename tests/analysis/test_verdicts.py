@@ -277,6 +277,7 @@ def test_a_closed_loop_answers_as_a_system_does():
     L = 0.5 / (z - 0.5)
     loop = fl.feedback(L)
     assert (list(loop.poles), list(loop.zeros), loop.dcgain) == ([0], [], 0.5)
+    assert loop.stability == "stable"
     assert fl.margins(loop).gain_margin == fl.margins(L).gain_margin == 3
     with pytest.warns(fl.FlowsimWarning, match="hide a mode at z = 2"):
         assert list(fl.feedback(fl.series((z - 2) / z, 0.5 / (z - 2))).poles) == [-0.5]
@@ -294,3 +295,11 @@ def test_a_sweep_gives_the_margins_of_each_runs_own_linearisation():
     assert table.meets.tolist() == [True, False, False, True]
     with pytest.warns(fl.FlowsimWarning, match="operating point moves with `k`"):
         fl.sweep(fl.linearize(d), {"k": [1, 2]})
+
+
+def test_a_searched_range_says_where_rounding_or_the_model_ends_it():
+    d = model("param a = 0.5; param word = 8; y = 1/(z - quantize(a, bits=word, frac=4)) * x")
+    with pytest.warns(fl.FlowsimWarning, match="many small gaps"):
+        assert fl.stable_range(d, "a", (0, 2)) == [(0, pytest.approx(31 / 32))]
+    with pytest.warns(fl.FlowsimWarning, match="word = 54 the model cannot be built"):
+        fl.stable_range(d, "word")
