@@ -237,7 +237,7 @@ def _searched(view: LinearView, name: str, span: tuple[float, ...] | None) -> St
     settings = (e for placed in diagram.blocks.values() for e in held(placed.block))
     if not counts and any(e.has_block and scope.followed(e) for e in settings):
         result.notes.append(
-            "Rounded coefficients can leave many small gaps, so analyse the very value that you use."
+            "Rounded coefficients can leave many small gaps, so analyse the value that you use."
         )
     return result
 
