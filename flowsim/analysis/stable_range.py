@@ -215,7 +215,8 @@ def _searched(view: LinearView, name: str, span: tuple[float, ...] | None) -> St
     points = np.unique(np.round(points) if counts else points)
     grid: list[float] = points[(low <= points) & (points <= high)].tolist()
     for _ in range(0 if span else _WIDENINGS):
-        further = [end * k for end in (grid[0], grid[-1]) if is_stable(end) for k in _OCTAVE]
+        ends = [end for end in (grid[0], grid[-1]) if is_stable(end) and not is_opened(end)]
+        further = [end * k for end in ends for k in _OCTAVE]
         grid = sorted({*grid, *(map(float, np.round(further)) if counts else further)})
     narrowest = 1e-9 * (high - low)
     # An operating point within a billionth of a corner counts as on it.

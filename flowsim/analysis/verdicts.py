@@ -186,7 +186,7 @@ def _without_a_point(netlist: Netlist, failure: FlowsimError) -> Verdict:
         return replace(
             scoped, stability=found.stability, certified=found.certified, caveats=caveats
         )
-    doubt = Doubt("no point", failure.message.removesuffix("."), failure.fix)
+    doubt = Doubt("no point", failure.message.removesuffix("."), f"{failure.fix} Or simulate it.")
     return Verdict("undecided", "frozen" if frozen else None, doubt=doubt)
 
 

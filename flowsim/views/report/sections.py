@@ -72,7 +72,8 @@ class Derivation:
         view, paths = LinearView(drawn, at), []
         with self._unless_unknown("There is no H(z)."):
             self.diagram = view.diagram
-            paths = [analysis_of_view(view, *pair) for pair in pairs[:_MOST_PATHS]]
+            shown = [pair for pair in pairs[:_MOST_PATHS] if view.has_transfer(*pair)]
+            paths = [analysis_of_view(view, *pair) for pair in shown]
         self._verdicts(view, paths, len(pairs))
         if paths:
             self.sections = [self._transfer(paths, view.point), self._cancellations(paths)]
@@ -99,9 +100,10 @@ class Derivation:
             words = " ".join([words, *view.point.warnings, *view.point.notes])
             self.findings.append(Finding("warning", "The model is not linear.", words))
         with self._unless_unknown("Cancellations are not known."):
-            self.findings.append(findings.cancellation_finding(paths))
+            if not (view.point and view.verdict.doubt):
+                self.findings.append(findings.cancellation_finding(paths))
         if count > len(paths):
-            words = f"Cancellations were sought on the first {len(paths)} of {count} paths."
+            words = f"Cancellations were sought on {len(paths)} of the {count} paths."
             self.findings.append(Finding("warning", "Not every path is shown.", words))
 
     def _transfer(self, paths: list[Analysis], point: OperatingPoint | None) -> Section:
