@@ -16,9 +16,11 @@ from flowsim.algebra import polynomial as poly
 from flowsim.algebra.linear_equations import general_solution
 from flowsim.algebra.numbers import format_number, to_float
 from flowsim.algebra.polynomial import Floats
+from flowsim.algebra.transfer_function import DIFFERENCE
+from flowsim.analysis.modes import Modes
 from flowsim.errors import NoEquilibriumError, listing
-from flowsim.model.functions import ROUNDINGS
-from flowsim.model.names import block_of
+from flowsim.model.functions import COMPARISONS, ROUNDINGS
+from flowsim.model.names import block_of, owner
 from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Applied, Driven, Filtered, Primitive, only_in_branches
 
@@ -159,6 +161,7 @@ class Balance:
             yield start
             if has_limits and (unlimited := self.solved(start, limited=False)) is not None:
                 yield unlimited
+        yield np.zeros(len(first))
 
     def _evaluated(
         self, free: Floats, limited: bool
@@ -252,6 +255,8 @@ class Balance:
         netlist = self.netlist
         at = ", ".join(f"{name} = {format_number(self.driven[name])}" for name in netlist.inputs)
         causes = []
+        if watching := list(dict.fromkeys(map(owner, watching_integrators(netlist)))):
+            causes.append(f"{listing(watching, 4)} may integrate for ever.")
         for functions, cause in (
             (("min", "max"), "An integrator may be unable to rest within the limits in {}."),
             (("less", "at_most", "sign", *ROUNDINGS), "The loop may keep switching {}."),
@@ -267,8 +272,18 @@ class Balance:
         )
 
 
+def watching_integrators(netlist: Netlist) -> list[str]:
+    """Return the signals with a mode at z = 1 that no nonlinear block depends on."""
+    felt = netlist.upstream(netlist.nonlinear)
+    groups = Modes(netlist, [name for name in netlist.nodes if name not in felt]).groups
+    return [name for group in groups if group.has(DIFFERENCE) for name in group.signals]
+
+
 def value_and_slopes(node: Applied, arguments: list[float]) -> tuple[float, list[float]]:
     """NaN outside the function's domain, and infinite slopes at its edge."""
+    # Two signals that are equal in a run, as u and clip(u) are, differ here by rounding.
+    if node.function.name in COMPARISONS and math.isclose(*arguments, rel_tol=1e-11):
+        arguments = [arguments[1]] * 2
     try:
         value = float(node.function.value(*arguments))
     except (ValueError, ArithmeticError):

@@ -18,7 +18,7 @@ from flowsim.algebra.roots import simple_roots
 from flowsim.algebra.stability import verdict
 from flowsim.analysis.balance import value_and_slopes
 from flowsim.analysis.equations import path_ratio
-from flowsim.analysis.jumps import is_muted, is_pinned, local_form
+from flowsim.analysis.jumps import Motion, unfelt_inputs
 from flowsim.analysis.modes import ModeGroup, Modes
 from flowsim.analysis.switching import survives_switching
 from flowsim.analysis.tangent import Tangent
@@ -66,27 +66,20 @@ class Scrutiny:
 
     def _wiring(self) -> nx.DiGraph:
         """The graph, without the wires that a zero gain or a fixed switch keeps silent."""
-        nodes, values = self.netlist.nodes, self.tangent.point.everything
+        nodes = self.netlist.nodes
         states = [name for name, node in nodes.items() if isinstance(node, Filtered)]
-        moving = _downstream(self.netlist.graph, [*states, *self.sources])
+        fixed = nodes.keys() - _downstream(self.netlist.graph, [*states, *self.sources])
         graph = self.netlist.graph.copy()
         for name, node in nodes.items():
-            silent: Iterable[str] = ()
+            silent: Iterable[str]
             if isinstance(node, Filtered):
                 silent = node.inputs if node.ratio.is_zero else ()
-            elif not isinstance(node, Applied):
+            elif isinstance(node, Applied):
+                silent = unfelt_inputs(self.tangent, name, fixed)
+            else:
                 silent = [x for x, weight in node.feedthrough.items() if not weight]
-            elif node.function.name == "where" and node.inputs[0] not in moving:
-                silent = self._not_taken(node)
-            elif node.function.name == "multiply":
-                silent = node.inputs * any(x not in moving and not values[x] for x in node.inputs)
             graph.remove_edges_from((x, name) for x in silent)
         return graph
-
-    def _not_taken(self, where: Primitive) -> set[str]:
-        condition, *branches = where.inputs
-        taken = branches[0 if self.tangent.point.everything[condition] else 1]
-        return set(branches) - {taken, condition}
 
     @cached_property
     def sloped(self) -> nx.DiGraph:
@@ -102,24 +95,8 @@ class Scrutiny:
         return graph
 
     @cached_property
-    def jumps(self) -> list[str]:
-        """The nodes that jump when a state of the diagram moves a little."""
-        nodes, values = self.netlist.nodes, self.tangent.point.everything
-        states = [name for name, node in nodes.items() if isinstance(node, Filtered)]
-        moving = _downstream(self.sloped, states)
-        found = [
-            name
-            for name in self.tangent.jumps
-            if moving.intersection(nodes[name].inputs)
-            if not is_pinned(self.tangent, name) and not is_muted(self.tangent, name)
-        ]
-        selectors = [name for name in self.netlist.nonlinear if _is(nodes[name], "where")]
-        conditions = {name: nodes[name].inputs[0] for name in selectors}
-        return found + [
-            name
-            for name, condition in conditions.items()
-            if condition in moving and not values[condition] and local_form(self.tangent, condition)
-        ]
+    def motion(self) -> Motion:
+        return Motion(self.tangent)
 
     @cached_property
     def doubt(self) -> Doubt | None:
@@ -151,7 +128,7 @@ class Scrutiny:
         causes = {name: f"`{owner(name)}` never settles" for name in self.sources}
         causes |= {
             name: f"{self.netlist.described(name)} keeps switching"
-            for name in self.jumps
+            for name in self.motion.jumps
             if name not in self.loop_of
         }
         for group in self.modes.groups if self.nonlinear else ():
@@ -172,14 +149,12 @@ class Scrutiny:
                     )
 
     def _jumping(self) -> Iterator[Doubt]:
-        nodes, graph = self.netlist.nodes, self.graph.copy()
+        graph = self.graph.copy()
         for name in self.netlist.nonlinear:
-            if _is(nodes[name], "where") and name not in self.jumps:
-                condition = nodes[name].inputs[0]
-                if _can_jump(nodes[condition]) and self._is_firm(condition):
-                    graph.remove_edges_from((x, name) for x in self._not_taken(nodes[name]))
+            unfelt = unfelt_inputs(self.tangent, name, self.motion.still)
+            graph.remove_edges_from((x, name) for x in unfelt)
         looped = {n for loop in loops(graph) if len(set(map(block_of, loop))) > 1 for n in loop}
-        for name in filter(looped.__contains__, self.jumps):
+        for name in filter(looped.__contains__, self.motion.jumps):
             reason = (
                 f"{self.netlist.described(name)} jumps at the operating point, so it has no slope"
             )
@@ -187,13 +162,6 @@ class Scrutiny:
         for name in filter(looped.__contains__, self.tangent.unknown):
             reason = f"{self.netlist.described(name)} is not smooth at the operating point"
             yield Doubt("corner", reason, _ELSEWHERE)
-
-    def _is_firm(self, comparison: str) -> bool:
-        """Whether it is off its jump, and no jump within the same sample reaches it."""
-        instant = nx.restricted_view(
-            self.graph, [n for n, node in self.netlist.nodes.items() if _delays(node)], []
-        )
-        return not (nx.ancestors(instant, comparison) | {comparison}) & set(self.jumps)
 
     @cached_property
     def cornered_loops(self) -> list[list[str]]:
@@ -285,7 +253,7 @@ class Scrutiny:
     def _marginal_in_series(self) -> Doubt | None:
         """An integrator that is fed the square of another grows, though no slope joins them."""
         lasting = {g.signals[0] for g in self.modes.groups if 0 in _sides(g, False)}
-        reached = _downstream(self.graph, [*lasting, *self.jumps])
+        reached = _downstream(self.graph, [*lasting, *self.motion.jumps])
         for name in self.netlist.nonlinear:
             if name in reached and (fed := lasting & nx.descendants(self.graph, name)):
                 reason = (
@@ -315,10 +283,6 @@ def _is(node: Primitive, function: str) -> bool:
 
 def _can_jump(node: Primitive) -> bool:
     return isinstance(node, Applied) and node.function.jumps
-
-
-def _delays(node: Primitive) -> bool:
-    return isinstance(node, Filtered) and not node.ratio.feedthrough
 
 
 def _downstream(graph: nx.DiGraph, names: Iterable[str]) -> set[str]:

@@ -139,7 +139,8 @@ def find_equilibrium(
         roots = balance.roots(hints, most=1 if guess else 4)
         is_looped = any(balance.curved.keys() & loop for loop in loops(netlist.graph))
         follows = is_looped and not guess and not _starts_at(balance, roots[:1], hints)
-        end = end_of_run(balance.netlist, driven) if follows else None
+        closely = any(hints.values()) and len(roots) > 1
+        end = end_of_run(balance.netlist, driven, closely) if follows else None
         if end and (near := balance.root_near(end.values)) is not None:
             roots.append(near)
         if not roots:

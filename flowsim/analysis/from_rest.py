@@ -85,11 +85,12 @@ class RunEnd(NamedTuple):
     settled: bool
 
 
-def end_of_run(netlist: Netlist, driven: Mapping[str, Fraction]) -> RunEnd | None:
+def end_of_run(netlist: Netlist, driven: Mapping[str, Fraction], closely: bool) -> RunEnd | None:
     """Follow a run from the initial conditions. None means that it runs away, or is too large.
 
     The run goes in strides that double while the linearisation keeps predicting the nonlinear
-    blocks, so a loop that is sampled fast costs no more than a slow one.
+    blocks, so a loop that is sampled fast costs no more than a slow one. To follow it `closely`
+    is to take shorter strides and more of them, as a pendulum that goes over the top needs.
     """
     order = sum(node.ratio.order for node in netlist.nodes.values() if isinstance(node, Filtered))
     if not 0 < order <= _MOST_STATES or len(netlist.nodes) > _MOST_SIGNALS:
@@ -98,14 +99,15 @@ def end_of_run(netlist: Netlist, driven: Mapping[str, Fraction]) -> RunEnd | Non
     state, largest = system.start, abs(system.start)
     terms, slopes = system.terms(state)
     doublings = surprises = 0
+    share, strides = (0.02, 6 * _MOST_STRIDES) if closely else (0.1, _MOST_STRIDES)
     history, lengths, settled = [terms], [1.0], False
-    for _ in range(_MOST_STRIDES):
+    for _ in range(strides):
         move, power = system.update @ terms - state, system.update @ slopes
         for _ in range(doublings):
             move, power = move + power @ move, power @ power
         after, steepness = system.terms(state + move)
         surprise = abs(after - terms - slopes @ move)
-        if not np.all(surprise <= 0.1 * abs(after - terms) + 1e-9 * abs(terms)):
+        if not np.all(surprise <= share * abs(after - terms) + 1e-9 * abs(terms)):
             if doublings:
                 doublings -= 1
                 continue
@@ -117,10 +119,10 @@ def end_of_run(netlist: Netlist, driven: Mapping[str, Fraction]) -> RunEnd | Non
         if not largest.max(initial=0) < 1e100 or doublings > _LONGEST_STRIDE:
             return None
         settled = doublings > 3 and bool(np.all(abs(move) <= 1e-7 * largest))
-        if settled or surprises > _MOST_SURPRISES:
+        if settled or (surprises > _MOST_SURPRISES and not closely):
             break
         doublings += 1
-    late = slice(-1 if settled else len(history) // 2, None)
+    late = slice(-1 if settled else len(history) * 3 // 4, None)
     values = system.signals @ np.average(history[late], axis=0, weights=lengths[late])
     return RunEnd(dict(zip(netlist.nodes, values.tolist(), strict=True)), settled)
 

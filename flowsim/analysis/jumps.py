@@ -1,41 +1,111 @@
-"""Functions that sit on a jump, and yet cannot jump, or cannot be felt if they do."""
+"""Which of the functions that sit on a jump can really jump, and be felt when they do."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Collection
 from fractions import Fraction
 
 from flowsim.analysis.tangent import Tangent
-from flowsim.model.primitives import Applied, Weighted
+from flowsim.model.functions import COMPARISONS
+from flowsim.model.primitives import Applied, Driven, Filtered, Weighted
 
 _PIECEWISE_LINEAR = ("min", "max", "abs", "lookup")
-_DEEPEST = 8
+_MOST_REPLACED = 40
+_ONE = Fraction(1)
 
 
-def is_pinned(tangent: Tangent, name: str) -> bool:
-    """Whether a comparison's two sides move as one, as in the anti-windup test u == clip(u)."""
+class Motion:
+    """What moves when the states of a diagram leave their equilibrium by a little.
+
+    `still` are the signals that are shown to keep their values exactly. A slope of 0 is not enough
+    for that: a product of two zeros has one, and still changes its sign.
+    """
+
+    def __init__(self, tangent: Tangent) -> None:
+        self._tangent, nodes = tangent, tangent.smooth.nodes
+        self.still: set[str] = set()
+        waiting = list(nodes)[::-1]
+        while waiting:
+            name = waiting.pop()
+            if name not in self.still and self._keeps_still(name):
+                self.still.add(name)
+                waiting += tangent.smooth.graph.succ[name]
+        selectors = (n for n in tangent.smooth.nonlinear if _function(tangent, n) == "where")
+        conditions = {name: nodes[name].inputs[0] for name in selectors}
+        self.jumps = [n for n in tangent.jumps if n not in self.still and not is_muted(tangent, n)]
+        self.jumps += [
+            name
+            for name, condition in conditions.items()
+            if condition not in self.still and not tangent.point.everything[condition]
+        ]
+
+    def _keeps_still(self, name: str) -> bool:
+        tangent, node = self._tangent, self._tangent.smooth.nodes[name]
+        if isinstance(node, Driven):
+            return True
+        if isinstance(node, Filtered):
+            return node.ratio.a.degree() == 0 and node.inputs[0] in self.still
+        slopes = tangent.linear.nodes[name].feedthrough
+        if _is_straight(tangent, name):
+            felt = [x for x, slope in slopes.items() if slope]
+            is_zero_sum = len(felt) > 1 and not tangent.point.everything[name]
+            return self.still.issuperset(felt) or (is_zero_sum and _cancels(tangent, {name: _ONE}))
+        if isinstance(node, Applied) and node.function.jumps:
+            if name not in tangent.jumps and not any(slopes.values()):
+                return True
+            # The anti-windup test u == clip(u) has two sides that move as one.
+            sides = dict(zip(node.inputs, (_ONE, -_ONE), strict=False))
+            if node.function.name in COMPARISONS and _cancels(tangent, sides):
+                return True
+        return self.still.issuperset(set(node.inputs) - unfelt_inputs(tangent, name, self.still))
+
+
+def unfelt_inputs(tangent: Tangent, name: str, fixed: Collection[str]) -> set[str]:
+    """Return the inputs of a node that do not matter while the `fixed` signals keep their values."""
+    inputs, values = tangent.smooth.nodes[name].inputs, tangent.point.everything
+    if _function(tangent, name) == "where" and inputs[0] in fixed:
+        return set(inputs[1:]) - {inputs[0], inputs[1 if values[inputs[0]] else 2]}
+    if _function(tangent, name) == "multiply":
+        zero = next((x for x in inputs if x in fixed and not values[x]), None)
+        return set() if zero is None else set(inputs) - {zero}
+    return set()
+
+
+def _function(tangent: Tangent, name: str) -> str:
     node = tangent.smooth.nodes[name]
-    first, *others = (local_form(tangent, x) for x in node.inputs[:2])
-    compares = isinstance(node, Applied) and node.function.name in ("less", "at_most", "equal")
-    return first == others[0] if compares else not first
+    return node.function.name if isinstance(node, Applied) else ""
 
 
-def local_form(tangent: Tangent, name: str, depth: int = _DEEPEST) -> dict[str, Fraction]:
-    """Return a signal's deviation as a sum of others', which is exact near the equilibrium."""
+def _cancels(tangent: Tangent, start: dict[str, Fraction]) -> bool:
+    """Whether a sum of signals stays constant near the point, by the blocks just before them.
+
+    The latest term is replaced by its own inputs first, so that equal ones meet and cancel.
+    """
+    rank = {name: i for i, name in enumerate(tangent.smooth.nodes)}
+    terms = defaultdict(Fraction, {(name, 0): weight for name, weight in start.items()})
+    for _ in range(_MOST_REPLACED):
+        left = [t for t, weight in terms.items() if weight and not tangent.is_constant(t[0])]
+        straight = [(name, lag) for name, lag in left if _is_straight(tangent, name)]
+        if not straight:
+            return not left
+        name, lag = min(straight, key=lambda term: (term[1], -rank[term[0]]))
+        node, weight = tangent.linear.nodes[name], terms.pop((name, lag))
+        if isinstance(node, Filtered):
+            terms[node.inputs[0], lag + node.ratio.delay] += weight
+        else:
+            for x, slope in node.feedthrough.items():
+                terms[x, lag] += weight * slope
+    return False
+
+
+def _is_straight(tangent: Tangent, name: str) -> bool:
+    """Whether a node is a sum, a delay, or a limit or the like that is off its corners."""
     node = tangent.smooth.nodes[name]
-    if tangent.is_constant(name):
-        return {}
-    is_straight = isinstance(node, Applied) and node.function.name in _PIECEWISE_LINEAR
-    if not depth or not (is_straight or isinstance(node, Weighted)):
-        return {name: Fraction(1)}
-    forms = {x: local_form(tangent, x, depth - 1) for x in node.inputs}
-    if name in tangent.corners and any(forms.values()):
-        return {name: Fraction(1)}
-    total: defaultdict[str, Fraction] = defaultdict(Fraction)
-    for x, slope in tangent.linear.nodes[name].feedthrough.items():
-        for term, weight in forms[x].items():
-            total[term] += slope * weight
-    return {term: weight for term, weight in total.items() if weight}
+    if isinstance(node, Filtered):
+        return node.ratio.a.is_one() and node.ratio.b.is_one()
+    is_piecewise = _function(tangent, name) in _PIECEWISE_LINEAR and name not in tangent.corners
+    return is_piecewise or isinstance(node, Weighted)
 
 
 def is_muted(tangent: Tangent, name: str, order: int = 0) -> bool:

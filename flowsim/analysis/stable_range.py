@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 from itertools import groupby
 from typing import Any
@@ -131,9 +132,19 @@ def find_range(view: LinearView, name: str, within: Interval | None = None) -> S
             found.opened = list(found)
     else:
         found = _searched(view, name, span)
+    if not found and not found.undecided and _is_marginal(view):
+        found.notes.append(
+            "As it stands it is marginal. If that is an integrator outside the loop, leave it out."
+        )
     if view.source:
         found.scope = view.verdict.scope or "local"
     return found
+
+
+def _is_marginal(view: LinearView) -> bool:
+    with suppress(LimitError):
+        return view.verdict.stability == "marginal"
+    return False
 
 
 def _exact_for(view: LinearView, name: str) -> list[Interval] | None:

@@ -11,15 +11,13 @@ from typing import Any
 import networkx as nx
 
 from flowsim.algebra.numbers import exact
-from flowsim.algebra.transfer_function import DIFFERENCE, TransferFunction
-from flowsim.analysis.balance import value_and_slopes
+from flowsim.algebra.transfer_function import TransferFunction
+from flowsim.analysis.balance import value_and_slopes, watching_integrators
 from flowsim.analysis.equations import as_transfer, path_ratio
 from flowsim.analysis.equilibrium import final_values, find_equilibrium, smoothed
-from flowsim.analysis.modes import Modes
 from flowsim.errors import NoEquilibriumError, NoSlopeError
 from flowsim.model.diagram import Diagram
 from flowsim.model.names import block_of, is_anonymous
-from flowsim.model.netlist import Netlist
 from flowsim.model.primitives import Adapted, Applied, Driven, Filtered, Primitive, Weighted
 from flowsim.signals.sources import Constant
 
@@ -48,7 +46,7 @@ class Tangent:
         try:
             self.point = find_equilibrium(netlist, driven, guess)
         except NoEquilibriumError:
-            self.drifting = _watching_integrators(self.smooth)
+            self.drifting = watching_integrators(self.smooth)
             if not self.drifting:
                 raise
             stopped = dict.fromkeys(self.drifting, Weighted((), ()))
@@ -165,13 +163,6 @@ class Tangent:
             for node in self.smooth.nonlinear.values()
             for x in node.inputs
         )
-
-
-def _watching_integrators(netlist: Netlist) -> list[str]:
-    """Return the signals with a mode at z = 1 that no nonlinear block depends on."""
-    felt = netlist.upstream(netlist.nonlinear)
-    groups = Modes(netlist, [name for name in netlist.nodes if name not in felt]).groups
-    return [name for group in groups if group.has(DIFFERENCE) for name in group.signals]
 
 
 def _is_irregular(node: Applied, arguments: list[float]) -> bool:

@@ -62,6 +62,7 @@ def _nearest(x: float) -> float:
     return math.trunc(x) + math.copysign(abs(x - math.trunc(x)) >= 0.5, x)
 
 
+COMPARISONS = ("less", "at_most", "equal")
 ROUNDINGS = ("nearest", "even", "floor", "ceil", "zero")
 
 FUNCTIONS = {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import count, pairwise
 from typing import Any
 
@@ -15,7 +15,7 @@ from flowsim.analysis.verdicts import LinearView
 from flowsim.engine.simulator import Simulator
 from flowsim.errors import FlowsimError, listing, silenced
 from flowsim.model.names import owner
-from flowsim.model.primitives import Adapted, Applied, Filtered
+from flowsim.model.primitives import Adapted, Applied, Driven, Filtered
 from flowsim.signals.sources import as_source
 
 _MOST_EFFORT = 3e8
@@ -39,7 +39,8 @@ def divergence(view: LinearView) -> str:
     """
     netlist = view.drawn.netlist()
     states = [n for n, node in netlist.nodes.items() if isinstance(node, Filtered)]
-    watched = list(dict.fromkeys([*netlist.outputs, *states]))[:_MOST_WATCHED]
+    sources = [n for n, node in netlist.nodes.items() if isinstance(node, Driven) and ":" not in n]
+    watched = list(dict.fromkeys([*netlist.outputs, *sources, *states]))[:_MOST_WATCHED]
     inputs = {name: as_source(x) for name, x in view.source.at.items()} if view.source else {}
     with silenced():
         simulator = Simulator(view.drawn, record=watched)
@@ -69,11 +70,18 @@ def divergence(view: LinearView) -> str:
     spaced = history[::-2][:4]
     growing = np.all([late > _GROWING * early for late, early in pairwise(spaced)], axis=0)
     growing &= (spaced[-1] > 0) & (done >= _TIME_CONSTANTS * slowest)
-    if not growing.any():
+    # A signal that follows a rising stimulus, or is on its way to the equilibrium, is no runaway.
+    if view.point:
+        growing &= peaks > 2 * abs(np.array([view.point.values.everything[n] for n in watched]))
+    if not growing.any() or any(_rises(history, watched.index(n)) for n in sources if n in watched):
         return ""
     i = int(np.argmax(growing))
     size = format_number(float(peaks[i]), 3)
     return f"{_SUBJECT}: `{owner(watched[i])}` is still growing at sample {done:,}, at {size}."
+
+
+def _rises(history: Sequence[np.ndarray], i: int) -> bool:
+    return bool(history[-1][i] > _GROWING * history[-3][i])
 
 
 def _slowest(view: LinearView) -> float:

@@ -25,7 +25,13 @@ param kp = 0.5; input r = 1; output y
 y = 0.1/(z - 0.9) * z^-3 * lookup(kp*(r - y), [-1, 0.5, 1.5], [-1, 0.5, 10.5])
 """
 THERMOSTAT = "h = relay(20 - y + x, -1, 1); y[n+1] = y[n] + 0.01*(40*h[n] - y[n])"
-CLAMPED = "e = 1 + x - y; v = e + i; u = clip(v, -5, 5); i[n+1] = i[n] + g[n]; g = (u == v)*e/9"
+CLAMPED = "e = 0.3 + x - y; v = e + i; u = clip(v, -1, 1); "
+CLAMPS = [
+    "g = (u == v)*e/9; i[n+1] = i[n] + g[n]",
+    "i[n+1] = i[n] + e[n]*(u[n] == v[n])/9",
+    "i = 0.1/(z - 1) * where(u == v, e, 0)",
+    "i[n+1] = i[n] + where((u[n] != v[n])*(e[n]*v[n] > 0), 0, e[n])/9",
+]
 PLANT = "y = 0.1/(z - 0.9) * u\n"
 
 
@@ -48,6 +54,8 @@ def as_json(cli, text, *words, status=0):
         ("y = 0.1/(z - 1) * clip(ramp() + x - y, -1, 1)", "ramp"),
         (PLANT + "v = 5*(sine(w=0.5) + x - y); u = where(abs(v) < 3, v, 50*v)", "switches `u`"),
         (PLANT + "u = x - 3*sign(y)*y", "jumps"),
+        ("y[n] = 0.5*y[n-1] + sign(y[n-1]^3) + x[n]", "jumps"),
+        ("w = 0.01/(z-1)*(x - y - where(y*w > 0, -1, 0.2)*w); y = 0.01z/(z-1)*w", "jumps"),
         (SIGMA_DELTA, "jumps"),
         (PLANT + "u = x - floor(y)", "jumps"),
         (PLANT + "u = x + (y > 0)", "jumps"),
@@ -85,7 +93,8 @@ def test_a_linearisation_that_does_not_describe_the_loop_decides_nothing(text, w
         (PLANT + "u = step(2, at=50)*(x - y)", "stable", "near x = 0"),
         (PLANT + "u = (min(ramp(), 2) + 1/(1 + ramp()))*(x - y)", "stable", "near x = 0"),
         (PLANT + "u = x - y - sign(y)*y^2", "stable", "near x = 0"),
-        (PLANT + CLAMPED, "stable", "die away."),
+        *((PLANT + CLAMPED + each, "stable", "die away.") for each in CLAMPS),
+        ("y[n+1] = 0.9*y[n] + x[n] - 0.1*sign(y[n])*y[n]^2; y[-1] = 1", "stable", "near x = 0"),
         (PLANT + "u = clip(1 + x - y, -2, 2); cost = 1/(z - 1) * (1 - y)^2", "marginal", "near"),
         ("y = 0.1/(z - 1) * ((1 + x - y)*(1 + 29*exp(-4*(y - 6.5)^2)))", "stable", "near x = 0"),
         ("y = 1/(z - 1) * ((1 + x - y)*lookup(y, [0.6 1.1], [0.1 3]))", "unstable", "near x = 0"),
@@ -192,6 +201,7 @@ def test_zeros_alone_verify_nothing_unless_paths_cancel():
         ("y = zoh(1/s^2) * clip(pid(3, 2, 3)*(10 + x - y), -0.1, 0.1); dt = 0.1", True),
         ("y = zoh(1/(s - 1)) * (impulse(96000) + x + clip(-3*y, -1, 1)); fs = 48000", True),
         ("y = zoh(3/(s + 1)^3) * tanh(pid(0.5, 0.2)*(2 + x - y)); fs = 48000", False),
+        ("y = zoh(1/s) * clip(1000 + x - y, -0.1, 0.1); dt = 0.001", False),
         ("y = 1e-5/(z - 0.99999) * clip(1 + x - 0.1*y, -2, 2)", False),
         (PLANT + "u = clip(30*(x - y + noise()), -1, 1)", False),
     ],
@@ -200,6 +210,11 @@ def test_verify_runs_the_models_own_stimulus(text, diverges):
     verification = fl.verify(model(text))
     assert verification.ok
     assert ("diverge" in str(verification)) == diverges
+
+
+def test_following_a_ramp_is_no_divergence():
+    d = model("y = 0.01/(z - 1) * clip(x - y, -5, 5)", "input x = ramp(0.01); output y\n")
+    assert not fl.verify(d).divergence
 
 
 def test_a_verdict_on_frozen_weights_says_so(cli):
@@ -303,3 +318,15 @@ def test_a_searched_range_says_where_rounding_or_the_model_ends_it():
         assert fl.stable_range(d, "a", (0, 2)) == [(0, pytest.approx(31 / 32))]
     with pytest.warns(fl.FlowsimWarning, match="word = 54 the model cannot be built"):
         fl.stable_range(d, "word")
+
+
+@pytest.mark.parametrize("clamp", CLAMPS)
+def test_a_clamped_integrator_still_removes_the_error(clamp):
+    assert fl.equilibrium(model(PLANT + CLAMPED + clamp))["y"] == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(("damping", "kick"), [(0.2, 8), (0.5, 12)])
+def test_a_pendulum_that_goes_over_the_top_rests_where_its_run_does(damping, kick):
+    swing = f"w = 0.01/(z - 1)*(x - 9.81*sin(y) - {damping}*w); y = 0.01z/(z - 1)*w"
+    d = model(f"{swing}; w[-1] = {kick}")
+    assert fl.equilibrium(d)["y"] == pytest.approx(fl.simulate(d, n=40_000)["y"][-1])
