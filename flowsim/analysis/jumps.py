@@ -62,7 +62,7 @@ class Motion:
 
 
 def unfelt_inputs(tangent: Tangent, name: str, fixed: Collection[str]) -> set[str]:
-    """Return the inputs of a node that do not matter while the `fixed` signals keep their values."""
+    """Return the inputs of a node that do not matter while the `fixed` signals stay as they are."""
     inputs, values = tangent.smooth.nodes[name].inputs, tangent.point.everything
     if _function(tangent, name) == "where" and inputs[0] in fixed:
         return set(inputs[1:]) - {inputs[0], inputs[1 if values[inputs[0]] else 2]}

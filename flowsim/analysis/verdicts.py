@@ -239,14 +239,22 @@ def _openers(scrutiny: Scrutiny) -> list[str]:
         met = [r for x in flat for r in scrutiny.graph.succ[x] if r in closed]
         return bool(met) and all(reader in scrutiny.netlist.nonlinear for reader in met)
 
+    def is_bypassed(term: str) -> bool:
+        """Whether each named signal that a term is made of reaches its equation another way."""
+        parts = scrutiny.graph.subgraph(filter(is_anonymous, scrutiny.graph))
+        read = {x for part in nx.ancestors(parts, term) | {term} for x in scrutiny.graph.pred[part]}
+        named = (x for x in read if not is_anonymous(x))
+        return owner(term) in closed and all(
+            nx.has_path(scrutiny.sloped, x, owner(term)) for x in named
+        )
+
     for block, gains in tangent.gains.items():
         loop = scrutiny.loop_of.get(block)
         inner = [x for x in gains if loop is not None and scrutiny.loop_of.get(x) == loop]
         if not inner or any(gains[x] != 0 for x in inner):
             continue
         limits = tangent.netlist.kinds[block] in ("deadzone", "clip", "min", "max")
-        bypassed = any(nx.has_path(scrutiny.sloped, x, owner(block)) for x in inner)
-        if limits or not (schedules(block) or (is_anonymous(block) and bypassed)):
+        if limits or not (schedules(block) or (is_anonymous(block) and is_bypassed(block))):
             found.append(block)
     return found
 
