@@ -25,7 +25,7 @@ from flowsim.analysis.tangent import Tangent
 from flowsim.analysis.unsettled_sources import ramps, swing, unsettled_sources
 from flowsim.model.names import block_of, is_anonymous, owner
 from flowsim.model.netlist import loops
-from flowsim.model.primitives import Applied, Filtered, Primitive, Weighted
+from flowsim.model.primitives import Applied, Filtered, Primitive, Weighted, function_of
 
 _SIMULATE = "Simulate it, at the sizes of signal that it will meet."
 _ELSEWHERE = "Choose another operating point with `--at` (`at=` in Python), or simulate it."
@@ -115,7 +115,7 @@ class Scrutiny:
                 if slope and abs(values[x]) > 1e6 and abs(slope * values[x]) < 1e-6
             ]
             rising = _downstream(nx.restricted_view(self.sloped, levelled, []), [ramp])
-            waves = [n for n in rising if any(_is(nodes[n], f) for f in ("sin", "cos", "tan"))]
+            waves = [n for n in rising if function_of(nodes[n]) in ("sin", "cos", "tan")]
             if self.nonlinear & (rising | _downstream(self.graph, waves)):
                 yield Doubt(
                     "varying",
@@ -275,10 +275,6 @@ def _sides(group: ModeGroup, merged: bool) -> set[int]:
             blurred = merged and abs(root.value - 1) < _MERGED_ROOTS
             found.add(0 if blurred or abs(abs(root.value) - 1) <= _ROUNDED_SLOPES else root.side)
     return found
-
-
-def _is(node: Primitive, function: str) -> bool:
-    return isinstance(node, Applied) and node.function.name == function
 
 
 def _can_jump(node: Primitive) -> bool:

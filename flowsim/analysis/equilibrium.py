@@ -24,7 +24,14 @@ from flowsim.model.diagram import Diagram
 from flowsim.model.functions import ROUNDINGS
 from flowsim.model.names import block_of
 from flowsim.model.netlist import Netlist, loops
-from flowsim.model.primitives import Adapted, Applied, Driven, Filtered, Primitive, Weighted
+from flowsim.model.primitives import (
+    Adapted,
+    Driven,
+    Filtered,
+    Primitive,
+    Weighted,
+    function_of,
+)
 from flowsim.signals.sources import Constant
 
 _LATE = 2.0**40
@@ -96,12 +103,10 @@ def final_values(netlist: Netlist, at: Mapping[str, Any] | None) -> dict[str, Fr
 
 def is_quantiser(netlist: Netlist, name: str) -> bool:
     """The rounding in `quantize`, whose true slope, 0, says nothing."""
-    return _function(netlist, name) in ROUNDINGS and netlist.kinds[block_of(name)] == "quantize"
-
-
-def _function(netlist: Netlist, name: str) -> str:
-    node = netlist.nodes[name]
-    return node.function.name if isinstance(node, Applied) else ""
+    return (
+        function_of(netlist.nodes[name]) in ROUNDINGS
+        and netlist.kinds[block_of(name)] == "quantize"
+    )
 
 
 def smoothed(netlist: Netlist) -> Netlist:
@@ -114,7 +119,10 @@ def smoothed(netlist: Netlist) -> Netlist:
             )
         elif is_quantiser(netlist, name):
             nodes[name] = Weighted(node.inputs, (Fraction(1),))
-        elif _function(netlist, name) == "min" and _function(netlist, node.inputs[0]) == "max":
+        elif (
+            function_of(netlist.nodes[name]) == "min"
+            and function_of(netlist.nodes[node.inputs[0]]) == "max"
+        ):
             # A dead zone of width 0 has two corners, which cancel.
             low, high = (
                 netlist.nodes[x] for x in (nodes[node.inputs[0]].inputs[1], node.inputs[1])
@@ -205,7 +213,7 @@ def _check_ramps(netlist: Netlist, point: Equilibrium) -> None:
     """A ramp inside the diagram is read very late, which is right only if a limit has cut it."""
     for name, slope in ramps(netlist).items():
         for reached in nx.descendants(netlist.graph, name):
-            curved = _function(netlist, reached) not in ("", "min", "max", "where")
+            curved = function_of(netlist.nodes[reached]) not in ("", "min", "max", "where")
             if curved and abs(point.everything[reached]) > abs(slope) * _LATE / 1000:
                 raise NoEquilibriumError(
                     f"a ramp drives {netlist.described(reached)} for ever, so nothing rests.",

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from flowsim.analysis.tangent import Tangent
 from flowsim.model.functions import COMPARISONS
-from flowsim.model.primitives import Applied, Driven, Filtered, Weighted
+from flowsim.model.primitives import Applied, Driven, Filtered, Weighted, function_of
 
 _PIECEWISE_LINEAR = ("min", "max", "abs", "lookup")
 _MOST_REPLACED = 40
@@ -31,7 +31,7 @@ class Motion:
             if name not in self.still and self._keeps_still(name):
                 self.still.add(name)
                 waiting += tangent.smooth.graph.succ[name]
-        selectors = (n for n in tangent.smooth.nonlinear if _function(tangent, n) == "where")
+        selectors = (n for n in tangent.smooth.nonlinear if function_of(nodes[n]) == "where")
         conditions = {name: nodes[name].inputs[0] for name in selectors}
         self.jumps = [n for n in tangent.jumps if n not in self.still and not is_muted(tangent, n)]
         self.jumps += [
@@ -63,18 +63,14 @@ class Motion:
 
 def unfelt_inputs(tangent: Tangent, name: str, fixed: Collection[str]) -> set[str]:
     """Return the inputs of a node that do not matter while the `fixed` signals stay as they are."""
-    inputs, values = tangent.smooth.nodes[name].inputs, tangent.point.everything
-    if _function(tangent, name) == "where" and inputs[0] in fixed:
+    node, values = tangent.smooth.nodes[name], tangent.point.everything
+    inputs = node.inputs
+    if function_of(node) == "where" and inputs[0] in fixed:
         return set(inputs[1:]) - {inputs[0], inputs[1 if values[inputs[0]] else 2]}
-    if _function(tangent, name) == "multiply":
+    if function_of(node) == "multiply":
         zero = next((x for x in inputs if x in fixed and not values[x]), None)
         return set() if zero is None else set(inputs) - {zero}
     return set()
-
-
-def _function(tangent: Tangent, name: str) -> str:
-    node = tangent.smooth.nodes[name]
-    return node.function.name if isinstance(node, Applied) else ""
 
 
 def _cancels(tangent: Tangent, start: dict[str, Fraction]) -> bool:
@@ -104,7 +100,7 @@ def _is_straight(tangent: Tangent, name: str) -> bool:
     node = tangent.smooth.nodes[name]
     if isinstance(node, Filtered):
         return node.ratio.a.is_one() and node.ratio.b.is_one()
-    is_piecewise = _function(tangent, name) in _PIECEWISE_LINEAR and name not in tangent.corners
+    is_piecewise = function_of(node) in _PIECEWISE_LINEAR and name not in tangent.corners
     return is_piecewise or isinstance(node, Weighted)
 
 
@@ -119,7 +115,7 @@ def is_muted(tangent: Tangent, name: str, order: int = 0) -> bool:
         node = tangent.smooth.nodes[reader]
         if isinstance(node, Weighted) and len(node.inputs) == 1:
             gained = 0
-        elif isinstance(node, Applied) and node.function.name == "multiply":
+        elif function_of(node) == "multiply":
             gained = sum(_smallness(tangent, x) for x in node.inputs if x != name)
         else:
             return False
@@ -133,6 +129,6 @@ def _smallness(tangent: Tangent, name: str) -> int:
     node = tangent.smooth.nodes[name]
     if tangent.point.everything[name] or name in tangent.jumps:
         return 0
-    is_product = isinstance(node, Applied) and node.function.name in ("multiply", "power")
+    is_product = function_of(node) in ("multiply", "power")
     is_flat = is_product and not any(tangent.linear.nodes[name].feedthrough.values())
     return 2 if is_flat and not set(node.inputs) & set(tangent.jumps) else 1

@@ -139,6 +139,11 @@ class Past:
         return Past({k - samples: v for k, v in self.given.items() if k > samples}, self.rest)
 
 
+def function_of(node: Primitive) -> str:
+    """Return the name of the function that a node applies, which is empty if it applies none."""
+    return node.function.name if isinstance(node, Applied) else ""
+
+
 def only_in_branches(nodes: Mapping[str, Any]) -> set[str]:
     """What feeds only a branch of `where` may be NaN, as log(x) is in where(x > 0, log(x), 0).
 
