@@ -15,13 +15,13 @@ from flowsim.algebra import polynomial as poly
 from flowsim.algebra.numbers import exact, format_number, to_float
 from flowsim.algebra.polynomial import Floats
 from flowsim.algebra.ratio import Ratio
-from flowsim.analysis.balance import Balance
+from flowsim.analysis.balance import Balance, value_and_slopes
 from flowsim.analysis.from_rest import conservation_laws, end_of_run
 from flowsim.analysis.unsettled_sources import ramps
 from flowsim.errors import FlowsimError, NoEquilibriumError, unknown
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
-from flowsim.model.functions import ROUNDINGS
+from flowsim.model.functions import COMPARISONS, ROUNDINGS
 from flowsim.model.names import block_of
 from flowsim.model.netlist import Netlist, loops
 from flowsim.model.primitives import (
@@ -174,7 +174,13 @@ def find_equilibrium(
 
 
 def _values(balance: Balance, root: Floats) -> dict[str, float]:
-    return dict(zip(balance.netlist.nodes, balance.signals(root).tolist(), strict=True))
+    """Return each signal's value. A switch gets its own to the last bit, as a relay needs."""
+    values = dict(zip(balance.netlist.nodes, balance.signals(root).tolist(), strict=True))
+    for name, node in balance.curved.items():
+        if node.function.name in ("where", *COMPARISONS):
+            value = value_and_slopes(node, [values[x] for x in node.inputs])[0]
+            values[name] = value if math.isclose(value, values[name]) else values[name]
+    return values
 
 
 def _conserving(balance: Balance, hints: Mapping[str, float]) -> tuple[Balance, Floats] | None:

@@ -331,3 +331,10 @@ def test_a_pendulum_that_goes_over_the_top_rests_where_its_run_does(damping, kic
     swing = f"w = 0.01/(z - 1)*(x - 9.81*sin(y) - {damping}*w); y = 0.01z/(z - 1)*w"
     d = model(f"{swing}; w[-1] = {kick}")
     assert fl.equilibrium(d)["y"] == pytest.approx(fl.simulate(d, n=40_000)["y"][-1])
+
+
+def test_a_run_from_an_equilibrium_keeps_a_relay_on():
+    plant = "y = tustin(1/(s^2 + 0.2*s + 1)) * z^-1 * u"
+    d = model(f"fs = 10; u = relay(0.1*(x - y), -0.1, 0.1, -1, 1); {plant}")
+    point = fl.equilibrium(d, 0.1)
+    assert fl.simulate(d, 0.1, 50, start=point)["y"] == pytest.approx(point["y"])
