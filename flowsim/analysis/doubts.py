@@ -16,6 +16,7 @@ from flowsim.algebra import polynomial as poly
 from flowsim.algebra.response import on_circle
 from flowsim.algebra.roots import simple_roots
 from flowsim.algebra.stability import verdict
+from flowsim.algebra.transfer_function import DIFFERENCE
 from flowsim.analysis.balance import value_and_slopes
 from flowsim.analysis.equations import path_ratio
 from flowsim.analysis.jumps import Motion, unfelt_inputs
@@ -24,7 +25,7 @@ from flowsim.analysis.switching import survives_switching
 from flowsim.analysis.tangent import Tangent
 from flowsim.analysis.unsettled_sources import ramps, swing, unsettled_sources
 from flowsim.model.names import block_of, is_anonymous, owner
-from flowsim.model.netlist import loops
+from flowsim.model.netlist import downstream, loops
 from flowsim.model.primitives import Applied, Filtered, Primitive, Weighted, function_of
 
 _SIMULATE = "Simulate it, at the sizes of signal that it will meet."
@@ -68,7 +69,7 @@ class Scrutiny:
         """The graph, without the wires that a zero gain or a fixed switch keeps silent."""
         nodes = self.netlist.nodes
         states = [name for name, node in nodes.items() if isinstance(node, Filtered)]
-        fixed = nodes.keys() - _downstream(self.netlist.graph, [*states, *self.sources])
+        fixed = nodes.keys() - downstream(self.netlist.graph, [*states, *self.sources])
         graph = self.netlist.graph.copy()
         for name, node in nodes.items():
             silent: Iterable[str]
@@ -114,9 +115,9 @@ class Scrutiny:
                 for x, slope in self.tangent.linear.nodes[name].feedthrough.items()
                 if slope and abs(values[x]) > 1e6 and abs(slope * values[x]) < 1e-6
             ]
-            rising = _downstream(nx.restricted_view(self.sloped, levelled, []), [ramp])
+            rising = downstream(nx.restricted_view(self.sloped, levelled, []), [ramp])
             waves = [n for n in rising if function_of(nodes[n]) in ("sin", "cos", "tan")]
-            if self.nonlinear & (rising | _downstream(self.graph, waves)):
+            if self.nonlinear & (rising | downstream(self.graph, waves)):
                 yield Doubt(
                     "varying",
                     f"the ramp in `{owner(ramp)}` drives a loop that is not linear for ever, so "
@@ -136,7 +137,7 @@ class Scrutiny:
                 name = min(group.signals, key=is_anonymous)
                 causes[name] = f"`{owner(name)}` oscillates for ever"
         for cause, words in causes.items():
-            reached = _downstream(self.graph, [cause])
+            reached = downstream(self.graph, [cause])
             for name in (name for name in self.netlist.nonlinear if name in self.loop_of):
                 entering = (x for x in self.graph.pred[name] if x in reached)
                 if any(self.loop_of.get(x) != self.loop_of[name] for x in entering):
@@ -201,7 +202,7 @@ class Scrutiny:
     def _swing(self, source: str, name: str) -> float:
         """Estimate how far a source moves the inputs of a node."""
         netlist, values = self.netlist, self.tangent.point.everything
-        on_the_way = _downstream(self.graph, [source]) & nx.ancestors(self.graph, name)
+        on_the_way = downstream(self.graph, [source]) & nx.ancestors(self.graph, name)
         if any(x in netlist.nonlinear and x not in self.loop_of for x in on_the_way):
             return math.inf
         size, tones = (
@@ -253,7 +254,7 @@ class Scrutiny:
     def _marginal_in_series(self) -> Doubt | None:
         """An integrator that is fed the square of another grows, though no slope joins them."""
         lasting = {g.signals[0] for g in self.modes.groups if 0 in _sides(g, False)}
-        reached = _downstream(self.graph, [*lasting, *self.motion.jumps])
+        reached = downstream(self.graph, [*lasting, *self.motion.jumps])
         for name in self.netlist.nonlinear:
             if name in reached and (fed := lasting & nx.descendants(self.graph, name)):
                 reason = (
@@ -281,13 +282,6 @@ def _can_jump(node: Primitive) -> bool:
     return isinstance(node, Applied) and node.function.jumps
 
 
-def _downstream(graph: nx.DiGraph, names: Iterable[str]) -> set[str]:
-    """These signals, and all that depend on them."""
-    return {name for layer in nx.bfs_layers(graph, list(names)) for name in layer}
-
-
 def _oscillates(group: ModeGroup) -> bool:
     factors = (factor for factor, _ in poly.coprime_factors(group.parts))
-    return any(
-        f != poly.polynomial([1, -1]) and verdict(f).stability == "marginal" for f in factors
-    )
+    return any(f != DIFFERENCE and verdict(f).stability == "marginal" for f in factors)

@@ -119,10 +119,7 @@ def smoothed(netlist: Netlist) -> Netlist:
             )
         elif is_quantiser(netlist, name):
             nodes[name] = Weighted(node.inputs, (Fraction(1),))
-        elif (
-            function_of(netlist.nodes[name]) == "min"
-            and function_of(netlist.nodes[node.inputs[0]]) == "max"
-        ):
+        elif function_of(node) == "min" and function_of(netlist.nodes[node.inputs[0]]) == "max":
             # A dead zone of width 0 has two corners, which cancel.
             low, high = (
                 netlist.nodes[x] for x in (nodes[node.inputs[0]].inputs[1], node.inputs[1])

@@ -22,7 +22,7 @@ from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.functions import ROUNDINGS
 from flowsim.model.names import block_of, owner
-from flowsim.model.primitives import Adapted, Applied
+from flowsim.model.primitives import Adapted, function_of
 from flowsim.signals.sources import Constant
 
 _MOST_PROBED = 50
@@ -260,7 +260,7 @@ def _matters(tangent: Tangent, name: str) -> bool:
     """The corner of abs(v) is none in v*abs(v), where it is multiplied by zero."""
     netlist = tangent.netlist
     readers = [netlist.nonlinear.get(reader) for reader in netlist.graph.succ[name]]
-    products = [r for r in readers if isinstance(r, Applied) and r.function.name == "multiply"]
+    products = [r for r in readers if r and function_of(r) == "multiply"]
     muted = [product for product in products if not any(tangent.arguments(product))]
     constant = all(map(tangent.is_constant, netlist.nodes[name].inputs))
     jumps = netlist.kinds[block_of(name)] != "abs"

@@ -18,7 +18,15 @@ from flowsim.analysis.equilibrium import final_values, find_equilibrium, smoothe
 from flowsim.errors import NoEquilibriumError, NoSlopeError
 from flowsim.model.diagram import Diagram
 from flowsim.model.names import block_of, is_anonymous
-from flowsim.model.primitives import Adapted, Applied, Driven, Filtered, Primitive, Weighted
+from flowsim.model.primitives import (
+    Adapted,
+    Applied,
+    Driven,
+    Filtered,
+    Primitive,
+    Weighted,
+    function_of,
+)
 from flowsim.signals.sources import Constant
 
 Corner = tuple[Sequence[Fraction], Sequence[Fraction]]
@@ -105,7 +113,7 @@ class Tangent:
         """An infinite slope does no harm where a limit or a `where` keeps small signals from it."""
         live = self.netlist.graph.copy()
         for other, node in self.netlist.nonlinear.items():
-            chooses = isinstance(node, Applied) and node.function.name in ("min", "max", "where")
+            chooses = function_of(node) in ("min", "max", "where")
             if chooses and other not in self.corners:
                 slopes = self.linear.nodes[other].feedthrough.items()
                 live.remove_edges_from((x, other) for x, slope in slopes if not slope)

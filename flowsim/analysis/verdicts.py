@@ -195,13 +195,12 @@ def _at_a_point(scrutiny: Scrutiny) -> Verdict:
     scoped = _frozen(tangent.netlist) or Verdict("undecided", "local")
     near = f"near {_operating_point(scrutiny)}" if tangent.smooth.nonlinear else ""
     scoped = replace(scoped, where=", ".join(filter(None, [scoped.where, near])))
-    found = scrutiny.modes.verdict
     if doubt := scrutiny.doubt or scrutiny.marginal():
         found = Modes.of(tangent.smooth).verdict
         if found.stability != "unstable":
             return replace(scoped, doubt=doubt)
         return replace(scoped, stability="unstable", certified=found.certified)
-    opened = _openers(scrutiny)
+    found, opened = scrutiny.modes.verdict, _openers(scrutiny)
     caveats = [*scoped.caveats, *_opened(scrutiny, opened), *_quantised(scrutiny)]
     return replace(
         scoped,

@@ -13,7 +13,14 @@ from fractions import Fraction
 from flowsim.engine.lowering import constants
 from flowsim.model.functions import FUNCTIONS, ROUNDINGS
 from flowsim.model.netlist import Netlist
-from flowsim.model.primitives import Applied, Driven, Primitive, Weighted, only_in_branches
+from flowsim.model.primitives import (
+    Applied,
+    Driven,
+    Primitive,
+    Weighted,
+    function_of,
+    only_in_branches,
+)
 
 _ALWAYS_FINITE = {
     *("multiply", "min", "max", "less", "at_most", "equal", "where", "abs", "sign", "lookup"),
@@ -66,4 +73,4 @@ def always_read(node: Primitive) -> tuple[str, ...]:
 
 
 def _chooses(node: Primitive) -> bool:
-    return isinstance(node, Applied) and node.function.name == "where"
+    return function_of(node) == "where"

@@ -17,6 +17,7 @@ from flowsim.algebra.polynomial import Floats
 from flowsim.engine.memory import aligned
 from flowsim.engine.operations import Operation, Taps, history
 from flowsim.engine.parts import Part, Run
+from flowsim.model.netlist import downstream
 from flowsim.model.primitives import Applied
 
 FEWEST_TAPS = 112
@@ -34,7 +35,7 @@ def feeds_a_threshold(ops: Mapping[str, Operation], graph: nx.DiGraph) -> set[st
     sharp = [
         n for n, op in ops.items() if isinstance(op, Applied) and op.function.name not in _GENTLE
     ]
-    return {name for layer in nx.bfs_layers(graph.reverse(copy=False), sharp) for name in layer}
+    return downstream(graph.reverse(copy=False), sharp)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from flowsim.algebra.ratio import Ratio
 from flowsim.algebra.response import on_circle
 from flowsim.algebra.roots import roots_of
 from flowsim.engine.lowering import constants
-from flowsim.model.netlist import Netlist, signal_graph
+from flowsim.model.netlist import Netlist, downstream, signal_graph
 from flowsim.model.primitives import Adapted, Applied, Filtered, Weighted
 
 _MOST_POLES = 32
@@ -43,7 +43,7 @@ def junctions(netlist: Netlist) -> dict[str, Junction]:
     if filters and netlist not in _FOUND:
         graph = signal_graph({n: p.inputs for n, p in netlist.nodes.items() if n not in filters})
         graph.add_nodes_from(filters)
-        reached = {name for layer in nx.bfs_layers(graph, list(filters)) for name in layer}
+        reached = downstream(graph, filters)
         _FOUND[netlist] = {
             name: _junction(netlist, graph, reached, f.inputs[1]) for name, f in filters.items()
         }

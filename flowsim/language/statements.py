@@ -15,7 +15,7 @@ from flowsim.language.text import Text
 from flowsim.language.tokens import KEYWORDS
 from flowsim.language.vocabulary import DISCRETISERS, RELEASED, SIGNAL_ARGUMENTS, SYSTEMS
 from flowsim.model.names import check_name
-from flowsim.model.netlist import loops, signal_graph
+from flowsim.model.netlist import downstream, loops, signal_graph
 
 RATE = ("dt", "fs")
 
@@ -159,11 +159,11 @@ class Statements:
             ):
                 signals.add(name)
         graph = signal_graph(reads)
-        signals = {name for layer in nx.bfs_layers(graph, list(signals)) for name in layer}
+        signals = downstream(graph, signals)
         rest = signal_graph({n: reads[n] for n in reads if n not in signals})
         # A loop is one of signals if it is recorded, or a block is in it or feeds it.
         blocks = [n for n in rest if n in reads and (n in recorded or self._has_block(n))]
-        fed = {name for layer in nx.bfs_layers(rest, blocks) for name in layer}
+        fed = downstream(rest, blocks)
         looped = {name for loop in loops(rest) for name in loop}
         signals |= looped & fed
         rest.remove_nodes_from(looped)
@@ -214,8 +214,8 @@ class Statements:
         if not any("file" in names for names in reads.values()):
             return set()
         graph = signal_graph(reads)
-        feeding = nx.bfs_layers(graph.reverse(False), [*wanted & reads.keys()])
-        return {name for layer in feeding for name in layer if "file" in reads.get(name, ())}
+        feeding = downstream(graph.reverse(False), wanted & reads.keys())
+        return {name for name in feeding if "file" in reads.get(name, ())}
 
 
 def _is_initial(statement: Syntax) -> bool:

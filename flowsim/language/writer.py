@@ -7,8 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import networkx as nx
-
 from flowsim import limits
 from flowsim.algebra.expression import Expression, held, nodes
 from flowsim.algebra.numbers import check_limit
@@ -18,6 +16,7 @@ from flowsim.model.blocks import Placed, Stimulus, System
 from flowsim.model.composition import as_diagram
 from flowsim.model.diagram import Diagram
 from flowsim.model.names import unused
+from flowsim.model.netlist import downstream
 from flowsim.signals.recorded import File
 from flowsim.signals.sources import Source
 from flowsim.signals.whole_file import whole_file
@@ -95,9 +94,7 @@ class _Writer:
         self.taken = diagram.names()
         self.names = {named: name for name, named in before.definitions.items()}
         self.definitions: list[str] = []
-        self.fed = {
-            n for layer in nx.bfs_layers(diagram.graph, list(diagram.inputs)) for n in layer
-        }
+        self.fed = downstream(diagram.graph, diagram.inputs)
 
     def text(self) -> str:
         diagram, before = self.diagram, self.before

@@ -61,11 +61,7 @@ class Netlist:
 
     def upstream(self, names: Iterable[str]) -> set[str]:
         """These signals and all that they depend on."""
-        return {
-            name
-            for layer in nx.bfs_layers(self.graph.reverse(False), list(names))
-            for name in layer
-        }
+        return downstream(self.graph.reverse(False), names)
 
     def between(self, start: str, end: str) -> list[str]:
         """The signals on some path from `start` to `end`, both included."""
@@ -115,6 +111,11 @@ def signal_graph(inputs: Mapping[str, Iterable[str]]) -> nx.DiGraph:
     graph.add_nodes_from(inputs)
     graph.add_edges_from((source, name) for name, sources in inputs.items() for source in sources)
     return graph
+
+
+def downstream(graph: nx.DiGraph, names: Iterable[str]) -> set[str]:
+    """Return these signals, and all that the graph's edges lead to from them."""
+    return {name for layer in nx.bfs_layers(graph, list(names)) for name in layer}
 
 
 def loops(graph: nx.DiGraph) -> list[list[str]]:

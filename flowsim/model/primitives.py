@@ -152,7 +152,7 @@ def only_in_branches(nodes: Mapping[str, Any]) -> set[str]:
     found: set[str] = set()
     needed: set[str] = set()
     for name, node in reversed(list(nodes.items())):
-        chooses = isinstance(node, Applied) and node.function.name == "where"
+        chooses = function_of(node) == "where"
         if not is_anonymous(name) or name in needed:
             found.discard(name)
         for i, source in enumerate(node.inputs):

@@ -15,7 +15,7 @@ from flowsim.analysis.verdicts import LinearView
 from flowsim.engine.simulator import Simulator
 from flowsim.errors import FlowsimError, listing, silenced
 from flowsim.model.names import owner
-from flowsim.model.primitives import Adapted, Applied, Driven, Filtered
+from flowsim.model.primitives import Adapted, Driven, Filtered, Primitive, function_of
 from flowsim.signals.sources import as_source
 
 _MOST_EFFORT = 3e8
@@ -94,12 +94,12 @@ def _slowest(view: LinearView) -> float:
     return max(sizes)
 
 
-def _effort(node: object) -> float:
+def _effort(node: Primitive) -> float:
     if isinstance(node, Adapted):
         return len(node.weights) ** (2 if node.rule == "rls" else 1) / 4
     if isinstance(node, Filtered):
         return 1 + min(node.ratio.a.degree() + node.ratio.b.degree(), 1000) / 2
-    return 1000 if isinstance(node, Applied) and node.function.name == "python" else 3
+    return 1000 if function_of(node) == "python" else 3
 
 
 def _ends(simulator: Simulator, inputs: Mapping[str, Any]) -> bool:

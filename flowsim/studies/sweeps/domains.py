@@ -11,12 +11,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-import networkx as nx
-
 from flowsim.engine.branches import always_read, can_fail
 from flowsim.engine.lowering import constants
 from flowsim.model.functions import FUNCTIONS
-from flowsim.model.netlist import Netlist, signal_graph
+from flowsim.model.netlist import Netlist, downstream, signal_graph
 from flowsim.model.primitives import Applied, Driven, Primitive, Weighted
 from flowsim.signals.sources import Constant
 
@@ -44,9 +42,9 @@ def with_checks(netlist: Netlist, measured: Sequence[str]) -> tuple[Netlist, lis
         return netlist, []
     upstream = netlist.upstream(measured)
     unconditional = signal_graph({name: always_read(node) for name, node in netlist.nodes.items()})
-    decisive = _reached(unconditional.reverse(copy=False), measured)
+    decisive = downstream(unconditional.reverse(copy=False), measured)
     in_branches = upstream - decisive
-    tainted = _reached(netlist.graph.subgraph(in_branches), risky & in_branches)
+    tainted = downstream(netlist.graph.subgraph(in_branches), risky & in_branches)
     choosers = {name for name in decisive if tainted.intersection(netlist.nodes[name].inputs)}
     checks = [
         Check(
@@ -59,10 +57,6 @@ def with_checks(netlist: Netlist, measured: Sequence[str]) -> tuple[Netlist, lis
         if name in risky or name in choosers
     ]
     return _passing_nan(netlist, tainted), checks
-
-
-def _reached(graph: nx.DiGraph, starts: Collection[str]) -> set[str]:
-    return {name for layer in nx.bfs_layers(graph, list(starts)) for name in layer}
 
 
 def _passing_nan(netlist: Netlist, tainted: Collection[str]) -> Netlist:

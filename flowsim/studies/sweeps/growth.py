@@ -19,7 +19,15 @@ from flowsim.analysis.modes import Modes
 from flowsim.engine.lowering import constants
 from flowsim.model.names import block_of, is_anonymous, owner
 from flowsim.model.netlist import Netlist, loops, signal_graph
-from flowsim.model.primitives import Adapted, Applied, Driven, Filtered, Primitive, Weighted
+from flowsim.model.primitives import (
+    Adapted,
+    Applied,
+    Driven,
+    Filtered,
+    Primitive,
+    Weighted,
+    function_of,
+)
 from flowsim.studies.sweeps.stimuli import is_recorded
 
 PACES = (0.8, 0.9, 0.95, 0.975, 0.99)
@@ -189,7 +197,7 @@ def _shown_by(name: str, node: Primitive) -> str:
 
 
 def _is_periodic(node: Primitive) -> bool:
-    return isinstance(node, Applied) and node.function.name in _PERIODIC
+    return function_of(node) in _PERIODIC
 
 
 def _title(netlist: Netlist, name: str) -> str:
